@@ -1,0 +1,1 @@
+"""All that one sensor needs. Nothing here imports `coordinator`."""

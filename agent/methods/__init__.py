@@ -1,0 +1,1 @@
+"""The mathematics of solving: pure numpy, with no I/O and no clock."""

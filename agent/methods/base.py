@@ -1,0 +1,107 @@
+"""What a method is: a generator that stops wherever it needs the other agents.
+
+It yields a `Share` and gets back the total of every agent's share, the same to the last bit at each of them. Or it
+yields `Gossip` and gets back its neighbours' states. The node carries the messages, so the mathematics reads from top
+to bottom and knows nothing of links, losses or clocks. When the members change, the node drops the generator and asks
+for a new one.
+"""
+
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol, TypeVar
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.errors import SolveError
+from agent.results import Solution, Status
+
+NOTHING: Array = np.zeros(0)
+# Stands for "no value" among minima, because frames carry finite numbers only.
+UNSET = float(np.finfo(float).max)
+OUT_OF_STEP = "the agents are out of step: check that they all run the same versions of annealnet and numpy"
+
+
+class Share(NamedTuple):
+    """One agent's part of a network-wide total, or the total of several parts."""
+
+    sums: Array
+    """Added up."""
+    least: Array = NOTHING
+    """Reduced to the minimum. Negate a value to find its maximum."""
+    names: tuple[str, ...] | None = None
+    """If given, each name labels a row of both arrays, and the total has a row for every name that anyone gave."""
+
+
+class Gossip(NamedTuple):
+    """A state for the neighbours. The reply maps each neighbour's name to its state at the same step."""
+
+    state: Array
+
+
+class Estimate(NamedTuple):
+    """Where a solve has got to. Its arrays are never changed afterwards, so a reader may keep them."""
+
+    targets: tuple[str, ...]
+    x: Array
+    """(targets, d)"""
+    cost: Array
+    """(targets,): the network's cost at x under `ensemble`, and this agent's own term under `paper`."""
+    temperature: float
+    """The size of the annealing noise: a fraction of the search box under `ensemble`, gamma_t under `paper`."""
+    chains: Array | None = None
+    """(targets, chains, d)"""
+    progress: float = 0.0
+    """From 0 to 1; a rough guide under `ensemble`, which stops by itself."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """What one solve works on."""
+
+    members: int
+    """How many agents take part."""
+    index: int = 0
+    """How many solves these same members have finished before this one. All of them have the same number."""
+    ranges: Mapping[str, float] = field(default_factory=dict)
+    """A snapshot of this agent's readings."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a solve ended. Every agent reaches the same status and solutions."""
+
+    status: Status
+    solutions: dict[str, Solution] = field(default_factory=dict)
+    reason: str | None = None
+    own: dict[str, list[float]] | None = None
+    """This agent's own points, where they can differ from the solutions."""
+    rounds: int | None = None
+    """Set by a method that counts its own rounds."""
+
+
+T = TypeVar("T")
+Steps = Generator[Share | Gossip, Any, T]
+
+
+class Method(Protocol):
+    """One agent's side of a method. It lives as long as the agent, and may remember earlier solves."""
+
+    estimate: Estimate | None
+
+    def solve(self, task: Task) -> Steps[Outcome]:
+        """Raises `SolveError` for trouble that only this agent can see."""
+        ...
+
+
+def summed(terms: Array, at: Array) -> Steps[Array]:
+    """Add up the agents' `terms`, and make sure that all of them were taken at the same points.
+
+    Agents work the points out for themselves, from the shared seed and from earlier totals. `at` gives them in units
+    of the search box, and a checksum of it travels with the sum.
+    """
+    checksum = float(np.mean(at.ravel() * np.linspace(1, 2, at.size))) if at.size else 0.0
+    total: Share = yield Share(terms, np.array([checksum, -checksum]))
+    if -total.least.sum() > 1e-7 * (1 + abs(checksum)):
+        raise SolveError(OUT_OF_STEP)
+    return total.sums

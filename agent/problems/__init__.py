@@ -1,0 +1,1 @@
+"""What U_n is: an agent's private term of the sum."""

@@ -1,0 +1,75 @@
+"""What a solve gives. These models are the JSON of `--json` and `GET /result`, and the Python API's results."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+Status = Literal["waiting", "solving", "converged", "finished", "stalled"]
+ANSWERED: tuple[Status, ...] = ("converged", "finished")
+
+
+class Alternative(BaseModel):
+    """Another local minimum."""
+
+    x: list[float]
+    cost: float
+
+
+class Solution(BaseModel):
+    """The answer for one target, and how far to trust it."""
+
+    x: list[float]
+    cost: float = Field(description="The sum of the agents' terms at x.")
+    ambiguous: bool = Field(False, description="Another point fits as well, within the noise.")
+    alternatives: list[Alternative] = Field([], description="The other minima that were found, cheapest first.")
+    covariance: list[list[float]] | None = Field(
+        None, description="Of x, or null where it is singular or unknown. For wgs84, in metres north, east and up."
+    )
+    warnings: list[str] = []
+    sensors: int | None = Field(None, description="Ranging: how many sensors' readings were used.")
+    set_aside: int = Field(0, description="Ranging: how many readings were left out as absurd.")
+    offset: float | None = Field(None, description="With learn_offset: the mean offset taken off the ranges.")
+
+
+class AgentResult(BaseModel):
+    """One agent's latest answer. While `status` is `solving`, the other fields describe the solve before."""
+
+    id: str
+    status: Status
+    reason: str | None = Field(None, description="Why the status is `stalled`.")
+    solve: str | None = Field(None, description="Names the solve; the same at every agent that took part.")
+    rounds: int = Field(0, description="How many rounds the solve took.")
+    seconds: float = Field(0.0, description="From the solve's first round to its last.")
+    solutions: dict[str, Solution] = {}
+    estimate: dict[str, list[float]] = Field({}, description="This agent's own final point for each target.")
+    agents: list[str] = Field([], description="The agents that took part.")
+    missing: list[str] = Field([], description="The agents of the topology that did not.")
+    partial: bool = Field(False, description="Some agents did not take part.")
+
+
+class Result(BaseModel):
+    """A whole network's answer."""
+
+    status: Status
+    rounds: int
+    seconds: float
+    solutions: dict[str, Solution]
+    agents: dict[str, dict[str, list[float]]] = Field(description="Each agent's own answer.")
+    missing: list[str] = Field([], description="Agents that did not take part.")
+    reason: str | None = Field(None, description="Why there is no answer.")
+
+    @classmethod
+    def of(cls, replies: list[AgentResult]) -> "Result":
+        """Report the agents' answers side by side. The solutions are one agent's, since all hold the same."""
+        failed = [reply for reply in replies if reply.status not in ANSWERED]
+        speaker = failed[0] if failed else max(replies, key=lambda reply: len(reply.agents))
+        idle = "no agent has a reading" if speaker.status == "waiting" else None
+        return cls(
+            status=speaker.status,
+            rounds=max(reply.rounds for reply in replies),
+            seconds=max(reply.seconds for reply in replies),
+            solutions={} if failed else speaker.solutions,
+            agents={reply.id: reply.estimate for reply in replies},
+            missing=speaker.missing,
+            reason=speaker.reason or idle,
+        )

@@ -1,0 +1,50 @@
+"""The JSON of an agent's routes, apart from `/result`."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from agent.results import AgentResult, Status
+
+Health = Literal["expected", "alive", "one-way", "silent"]
+
+
+class Neighbour(BaseModel):
+    health: Health = Field(description="expected: not heard from yet. one-way: it is heard, but left out.")
+    round: int | None = Field(description="Its latest round.")
+    silence: float | None = Field(description="Seconds since it was last heard.")
+
+
+class State(BaseModel):
+    id: str
+    boot: str = Field(description="Changes when the agent's process starts again.")
+    round: int = Field(description="Counts on from solve to solve.")
+    status: Status
+    reason: str | None = Field(description="Why the status is `stalled`.")
+    solve: str | None = Field(description="Names the current solve; the same at every agent that takes part.")
+    estimate: dict[str, list[float]] = Field(description="The current point for each target.")
+    progress: float = Field(description="Of the current solve, from 0 to 1.")
+    neighbours: dict[str, Neighbour]
+
+
+class Row(BaseModel):
+    """An agent after one round."""
+
+    round: int
+    solve: str | None
+    status: Status
+    estimate: dict[str, list[float]]
+    cost: dict[str, float] = Field(description="The network's under `ensemble`; this agent's own term under `paper`.")
+    temperature: float
+    chains: dict[str, list[list[float]]] | None = Field(None, description="On request, in rounds when they moved.")
+
+
+class History(BaseModel):
+    id: str
+    boot: str
+    digest: str = Field(description="Of the public settings.")
+    round: int = Field(description="The agent's round now.")
+    oldest: int | None = Field(description="The first round still in the buffer.")
+    more: bool = Field(description="The reply was cut short: ask again after its last row.")
+    rows: list[Row]
+    results: list[AgentResult] = Field(description="Of the solves that ended in these rows.")

@@ -1,0 +1,1 @@
+"""The topology file: its schema, reading it, and the graph."""

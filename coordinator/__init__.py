@@ -1,0 +1,1 @@
+"""Tools that stand outside the computation and can all be switched off."""
