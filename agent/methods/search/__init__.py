@@ -1,0 +1,5 @@
+"""The ensemble method for Python objectives."""
+
+from agent.methods.search.method import Search
+
+__all__ = ["Search"]
