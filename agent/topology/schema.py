@@ -1,101 +1,280 @@
 """The topology file's keys. The descriptions also feed the JSON Schema."""
 
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Any, Literal
+from pathlib import Path, PureWindowsPath
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, PrivateAttr, Tag, model_validator
 
+from agent.errors import InputError
+from agent.files.documents import Where
+from agent.limits import MAX_AGENTS, MAX_TARGETS
 from agent.topology.graph import Graph
+from agent.topology.links import Shape, shaped, within
+from agent.topology.origin import Origin
+from agent.topology.values import (
+    AnyCase,
+    Coordinate,
+    Length,
+    Name,
+    NonNegative,
+    Numeric,
+    Objective,
+    OrEmpty,
+    Param,
+    Point,
+    Positive,
+    Region,
+    Url,
+    lower,
+)
 
-Region = list[tuple[float, float]]
+PRIVATE_KEYS = ("position", "ranges", "sigma", "params")
+
+
+def fold_keys(data: Any) -> Any:
+    """The file's own keys may be in any letter case. Two that differ only in case are left for validation to refuse."""
+    if not isinstance(data, dict):
+        return data
+    folded = {lower(key): value for key, value in data.items()}
+    return folded if len(folded) == len(data) else data
 
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _lenient(cls, data: Any) -> Any:
+        return {} if data is None else fold_keys(data)
+
 
 class AgentEntry(Section):
-    position: list[float] | None = Field(None, description="Private. Where the sensor is: 2 or 3 coordinates.")
-    ranges: dict[str, float] = Field({}, description="Private. The measured distance to each target that it hears.")
-    sigma: float | None = Field(
-        None, gt=0, description="Private. The standard deviation of its ranges; its term is divided by sigma^2."
+    position: list[Coordinate] | None = Field(
+        None, min_length=2, max_length=3, description="Private. Where the sensor is: 2 or 3 coordinates."
     )
-    params: dict[str, Any] = Field({}, description="Private. Passed to a Python objective's factory.")
+    ranges: Annotated[dict[Name, NonNegative], Field(max_length=MAX_TARGETS), OrEmpty] = Field(
+        {}, description="Private. The measured distance to each target that it hears."
+    )
+    sigma: Length | None = Field(
+        None, description="Private. The standard deviation of its ranges; its term is divided by sigma^2."
+    )
+    params: Annotated[dict[str, Param], OrEmpty] = Field(
+        {}, description="Private. Passed to a Python objective's factory."
+    )
     data: str | None = Field(None, description="A file with the private keys, which only this agent needs to have.")
-    url: str | None = Field(None, description="Where the agent listens and its neighbours find it.")
+    url: Url | None = Field(None, description="Where the agent listens and its neighbours find it.")
 
 
 class Ranging(Section):
     kind: Literal["ranging"] = "ranging"
-    loss: Literal["squared", "huber", "cauchy", "paper"] = Field("squared", description="The cost of a range error e.")
-    loss_scale: float | None = Field(
+    loss: Annotated[Literal["squared", "huber", "cauchy", "paper"], AnyCase] = Field(
+        "squared", description="The cost of a range error e."
+    )
+    loss_scale: Length | None = Field(
         None,
-        gt=0,
         description="c in the huber and cauchy losses, in the unit of the ranges. "
         "By default each sensor takes twice its sigma, or 2% of its range if it states no sigma.",
     )
     region: Region | None = Field(
         None, description="[low, high] for each axis. The ensemble's answer stays inside; equal ends pin an axis."
     )
-    frame: Literal["cartesian", "wgs84"] = Field(
+    frame: Annotated[Literal["cartesian", "wgs84"], AnyCase] = Field(
         "cartesian", description="wgs84: [lat, lon] or [lat, lon, height], with ranges in metres."
     )
     learn_offset: bool = Field(False, description="Estimate the ranges' systematic offset from past solves.")
-    max_age: float | None = Field(None, gt=0, description="Seconds after which a reading expires. By default, never.")
+    max_age: Positive | None = Field(None, description="Seconds after which a reading expires. By default, never.")
 
 
 class PythonObjective(Section):
     kind: Literal["python"]
-    objective: str = Field(description="FILE.py:NAME of a function that takes params and returns f.")
+    objective: Objective = Field(description="FILE.py:NAME of a function that takes params and returns f.")
     region: Region = Field(description="[low, high] for each axis. The ensemble's answer stays inside.")
     vectorized: bool = Field(False, description="f takes K points at once, as an array of shape (K, d).")
 
 
 class Ensemble(Section):
     name: Literal["ensemble"] = "ensemble"
-    effort: float = Field(1.0, ge=0.1, le=100, description="How much to search, as a multiple of the default.")
-    noise: float = Field(1.0, ge=0, le=10, description="Scales the annealing noise. 0 leaves plain multi-start.")
+    effort: Annotated[float, Field(ge=0.1, le=100), Numeric] = Field(
+        1.0, description="How much to search, as a multiple of the default."
+    )
+    noise: Annotated[float, Field(ge=0, le=10), Numeric] = Field(
+        1.0, description="Scales the annealing noise. 0 leaves plain multi-start."
+    )
+
+
+Start = Annotated[
+    Annotated[Point, Tag("point")] | Annotated[dict[Name, Point], Tag("points")],
+    Discriminator(lambda value: "points" if isinstance(value, dict) else "point"),
+]
 
 
 class Paper(Section):
     name: Literal["paper"]
-    c_alpha: float = Field(8.0, gt=0, description="The innovation weight is alpha_t = c_alpha / t.")
-    c_beta: float = Field(0.3, ge=0, description="The consensus weight is beta_t = c_beta / t^tau_beta.")
-    tau_beta: float = Field(0.25, ge=0, description="See c_beta. The theorem needs 0 < tau_beta < 1/2.")
-    c_gamma: float = Field(1.0, ge=0, description="The annealing weight is gamma_t = c_gamma / sqrt(t log log t).")
-    gradient_noise: float = Field(0.0, ge=0, description="The standard deviation of zeta, added to each gradient.")
-    first_round: int | None = Field(
-        None, ge=3, description="t of the first step. By default, the first t at which the steps are stable."
+    c_alpha: Positive = Field(8.0, description="The innovation weight is alpha_t = c_alpha / t.")
+    c_beta: NonNegative = Field(0.3, description="The consensus weight is beta_t = c_beta / t^tau_beta.")
+    tau_beta: NonNegative = Field(0.25, description="See c_beta. The theorem needs 0 < tau_beta < 1/2.")
+    c_gamma: NonNegative = Field(1.0, description="The annealing weight is gamma_t = c_gamma / sqrt(t log log t).")
+    gradient_noise: NonNegative = Field(0.0, description="The standard deviation of zeta, added to each gradient.")
+    first_round: Annotated[int, Field(ge=3, le=10**12), Numeric] | None = Field(
+        None, description="t of the first step. By default, the first t at which the steps are stable."
     )
-    rounds: int = Field(10_000, ge=1, description="How many steps to take.")
-    start: list[float] | dict[str, list[float]] | None = Field(
+    rounds: Annotated[int, Field(ge=1, le=10**12), Numeric] = Field(10_000, description="How many steps to take.")
+    start: Start | None = Field(
         None, description="Where every agent starts: one point, or one for each target. By default, the box's centre."
     )
 
 
 class Clock(Section):
-    period: float = Field(0.0, ge=0, description="Seconds between steps, on the wall clock. 0 runs free.")
-    deadline: float = Field(1.0, gt=0, description="Seconds of silence after which a neighbour is left out.")
+    period: NonNegative = Field(0.0, description="Seconds between steps, on the wall clock. 0 runs free.")
+    deadline: Positive = Field(1.0, description="Seconds of silence after which a neighbour is left out.")
 
 
 class Radius(Section):
-    radius: float = Field(gt=0, description="Link every two sensors that are at most this far apart.")
+    radius: Length = Field(description="Link every two sensors that are at most this far apart.")
+
+
+def _chosen_by(key: str, default: str) -> BeforeValidator:
+    """Let a section leave out the key that says which kind it is, or be only that word."""
+
+    def complete(data: Any) -> Any:
+        data = {} if data is None else {key: data} if isinstance(data, str) else fold_keys(data)
+        return data | {key: lower(data.get(key, default))} if isinstance(data, dict) else data
+
+    return BeforeValidator(complete)
+
+
+def _links_form(value: Any) -> str:
+    return "radius" if isinstance(value, dict | Radius) else "pairs" if isinstance(value, list | tuple) else "shape"
+
+
+Links = Annotated[
+    Annotated[Shape, AnyCase, Tag("shape")]
+    | Annotated[Radius, Tag("radius")]
+    | Annotated[list[tuple[Name, Name]], Tag("pairs")],
+    Discriminator(_links_form),
+]
 
 
 class Topology(Section):
-    seed: int = Field(0, ge=0, description="Keys every random draw.")
-    agents: dict[str, AgentEntry]
-    links: Literal["ring", "line", "star", "complete"] | Radius | list[tuple[str, str]] = "ring"
-    link_failure: float = Field(0.0, ge=0, lt=1, description="The chance that a link is down in a round.")
-    truth: dict[str, list[float]] = Field({}, description="For scoring and plots. Methods never see it.")
-    problem: Annotated[Ranging | PythonObjective, Field(discriminator="kind")] = Ranging()
-    method: Annotated[Ensemble | Paper, Field(discriminator="name")] = Ensemble()
-    clock: Clock = Clock()
+    """A network of agents and the problem that they solve."""
+
+    seed: Annotated[int, Field(ge=0, lt=2**128), Numeric] = Field(0, description="Keys every random draw.")
+    agents: dict[Name, AgentEntry] = Field(
+        min_length=1,
+        max_length=MAX_AGENTS,
+        description="Each agent by its name, or the path of a CSV with the columns sensor,x,y[,z].",
+    )
+    links: Links = Field("ring", description="Who talks to whom: a shape, {radius: R}, or a list of pairs of names.")
+    link_failure: Annotated[float, Field(ge=0, lt=1), Numeric] = Field(
+        0.0, description="The chance that a link is down in a round."
+    )
+    truth: Annotated[dict[Name, Point], OrEmpty] = Field({}, description="For scoring and plots. Methods never see it.")
+    problem: Annotated[Ranging | PythonObjective, Field(discriminator="kind"), _chosen_by("kind", "ranging")] = Field(
+        Ranging(), description="What is minimised."
+    )
+    method: Annotated[Ensemble | Paper, Field(discriminator="name"), _chosen_by("name", "ensemble")] = Field(
+        Ensemble(), description="How it is minimised."
+    )
+    clock: Clock = Field(Clock(), description="The pace of the rounds.")
+
+    _origin: Origin = PrivateAttr(default_factory=lambda: Origin(Path.cwd()))
+
+    @property
+    def folder(self) -> Path:
+        """Where relative paths start."""
+        return self._origin.folder
+
+    @property
+    def source(self) -> Path | None:
+        return self._origin.source
+
+    @property
+    def geodetic(self) -> bool:
+        return isinstance(self.problem, Ranging) and self.problem.frame == "wgs84"
+
+    @property
+    def dimension(self) -> int | None:
+        known = next((entry.position for entry in self.agents.values() if entry.position), self.problem.region)
+        return len(known) if known else None
 
     @cached_property
     def graph(self) -> Graph:
-        names = list(self.agents)
-        if self.links == "ring":
-            return Graph(names, [(a, b) for a, b in zip(names, names[1:] + names[:1], strict=True) if a != b])
-        assert isinstance(self.links, list)
-        return Graph(names, self.links)
+        if isinstance(self.links, Radius):
+            positions = {name: entry.position for name, entry in self.agents.items() if entry.position}
+            if absent := [name for name in self.agents if name not in positions]:
+                cause = f"a radius needs every agent's position, and that of {absent[0]!r} is not known here"
+                raise self.error(("links",), f"{cause}: list the links, as `run` and `deploy` do for each agent")
+        try:
+            if isinstance(self.links, Radius):
+                return Graph(self.agents, within(positions, self.links.radius, self.geodetic))
+            return Graph(
+                self.agents, shaped(self.links, list(self.agents)) if isinstance(self.links, str) else self.links
+            )
+        except InputError as error:
+            raise self.error(("links",), error.cause) from None
+
+    def error(self, where: Where, cause: str) -> InputError:
+        """An error that names the file and line of the value at `where`, such as ("agents", "a", "url")."""
+        return self._origin.error(where, cause)
+
+    def part(self, name: str | None) -> Self:
+        """What one agent needs: the links as a list, no truth, and nobody else's private keys. None is no agent."""
+        if name is not None and name not in self.agents:
+            raise self._origin.unknown_agent(name, self.agents)
+        blank = AgentEntry()
+        agents = {
+            other: entry if other == name else blank.model_copy(update={"url": entry.url}) if entry.url else blank
+            for other, entry in self.agents.items()
+        }
+        part = self.model_copy(update={"agents": agents, "links": list(self.graph.links), "truth": {}})
+        part.__dict__["graph"] = self.graph
+        part._origin = replace(self._origin, private="none", only=name)
+        return part
+
+    def document(self) -> dict[str, Any]:
+        """The topology as JSON data. `build` and `load` read it back; give them `only` for a part."""
+        agents = {name: entry.model_dump(mode="json", exclude_defaults=True) for name, entry in self.agents.items()}
+        return {"agents": agents} | self.model_dump(mode="json", exclude={"agents"}, exclude_none=True)
+
+    def public(self) -> dict[str, Any]:
+        """The settings that anyone in the network may know, as JSON data."""
+        settings = self.part(None).document()
+        del settings["truth"]
+        if isinstance(self.problem, PythonObjective):
+            file, _, function = self.problem.objective.rpartition(":")
+            settings["problem"]["objective"] = f"{PureWindowsPath(file).name}:{function}"
+        return settings
+
+    def digest(self) -> str:
+        """Of what neighbours must agree on. Addresses and folders may differ from one machine to the next."""
+        return self._digest
+
+    @cached_property
+    def _digest(self) -> str:
+        agreed = self.public() | {"agents": self.graph.names}
+        return hashlib.sha256(json.dumps(agreed, sort_keys=True).encode()).hexdigest()
+
+    def changed(self, changes: Mapping[str, Any]) -> "Topology":
+        """A copy with other values under dotted keys, such as {"method.c_gamma": 0}, checked as a file is."""
+        from agent.topology.reading import rebuild  # Reading is built on these models.
+
+        return rebuild(self, changes)
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        copy = super().model_copy(update=update, deep=deep)
+        for cached in ("graph", "_digest"):
+            copy.__dict__.pop(cached, None)
+        return copy
+
+    def __eq__(self, other: object) -> bool:
+        """Where a topology came from does not count. The order of its agents does, since a ring follows it."""
+        return (
+            isinstance(other, Topology)
+            and list(self.agents) == list(other.agents)
+            and all(getattr(self, key) == getattr(other, key) for key in Topology.model_fields)
+        )

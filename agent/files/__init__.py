@@ -1,0 +1,1 @@
+"""Reading files as people save them: text in any usual encoding, YAML and JSON documents, and CSV tables."""

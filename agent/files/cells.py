@@ -1,0 +1,56 @@
+"""Numbers and times as people and spreadsheets write them."""
+
+import math
+import re
+from datetime import UTC, datetime
+from typing import Literal
+
+Fault = Literal["empty", "not finite", "not a number"]
+
+MISSING = {"", "-", "--", "?", "na", "n/a", "#n/a", "null", "none"}
+SPACES = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": " ", "'": " "})
+# For each decimal mark: a number that uses it, perhaps with its thousands set apart.
+SPELLINGS = {
+    mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([ {other}]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?", re.ASCII)
+    for mark, other in (".,", ",.")
+}
+ISO = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[T ]+(\d\d?)(:\d\d.*?) ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?", re.IGNORECASE)
+
+
+class BadNumber(ValueError):
+    """A cell that holds no usable number. A reader may set its row aside, and count it under `kind`."""
+
+    def __init__(self, kind: Fault) -> None:
+        self.kind = kind
+        super().__init__(kind)
+
+
+def readings(text: str) -> dict[str, float]:
+    """What a cell means under each decimal mark that fits it: 1,234 has two readings, and 1,5 has one."""
+    if text.lower() in MISSING:
+        raise BadNumber("empty")
+    text = text.translate(SPACES).strip()
+    if text.lower().lstrip("+-") in ("nan", "inf", "infinity", "∞"):
+        raise BadNumber("not finite")
+    found = {}
+    for mark, other in (".,", ",."):
+        if SPELLINGS[mark].fullmatch(text) and re.match(r"[-+]?[.,]?\d", text):
+            found[mark] = float(text.replace(" ", "").replace(other, "").replace(mark, "."))
+    if not found:
+        raise BadNumber("not a number")
+    if not all(map(math.isfinite, found.values())):
+        raise BadNumber("not finite")
+    return found
+
+
+def timestamp(text: str) -> tuple[float, bool] | None:
+    """An ISO date and time as seconds since 1970, and whether it names its zone. One that does not is taken as UTC."""
+    if not (match := ISO.fullmatch(text)):
+        return None
+    year, month, day, hour, rest, zone, _ = match.groups()
+    offset = zone if zone and zone[0] in "+-" else ""
+    try:
+        moment = datetime.fromisoformat(f"{year}-{month}-{day}T{hour:0>2}{rest}{offset}")
+    except ValueError:
+        return None
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), zone is not None

@@ -1,0 +1,114 @@
+"""Bytes to text, for every file that users bring."""
+
+import codecs
+import io
+import logging
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
+
+from agent.errors import InputError
+
+log = logging.getLogger(__name__)
+
+CHUNK = 2**20
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+SIGNATURES = {
+    b"PK\x03\x04": "a workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Office document",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF-": "a PDF",
+    b"{\\rtf": "rich text",
+}
+# Neither ASCII nor what "surrogateescape" makes of a byte that is not UTF-8.
+WIDE = re.compile("[^\x00-\x7f\udc80-\udcff]")
+
+
+@contextmanager
+def open_text(path: Path, limit: int) -> Iterator[IO[str]]:
+    """Open a file of at most `limit` bytes, in whatever encoding it has. Every line ending becomes a newline."""
+    with ExitStack() as stack:
+        try:
+            raw: IO[bytes] = stack.enter_context(path.open("rb"))
+            if not path.is_file():
+                raw = _spool(raw, stack.enter_context(TemporaryFile()), limit)
+            if raw.seek(0, io.SEEK_END) > limit:
+                raise InputError(f"the file is larger than the limit of {limit // 2**20:,} MB", path)
+            encoding = _encoding(raw, path)
+        except OSError as error:
+            raise InputError(f"cannot be read: {(error.strerror or str(error)).lower()}", path) from None
+        raw.seek(0)
+        yield stack.enter_context(io.TextIOWrapper(raw, encoding))
+
+
+def read_text(path: Path, limit: int) -> str:
+    with open_text(path, limit) as file:
+        # Old Windows tools end a file with Ctrl-Z.
+        return file.read().lstrip("\ufeff").rstrip("\x1a")
+
+
+def _spool(pipe: IO[bytes], copy: IO[bytes], limit: int) -> IO[bytes]:
+    """A pipe can be read only once, and finding its encoding takes a pass of its own."""
+    while copy.tell() <= limit and (chunk := pipe.read(CHUNK)):
+        copy.write(chunk)
+    return copy
+
+
+def _encoding(raw: IO[bytes], path: Path) -> str:
+    raw.seek(0)
+    head = raw.read(1024)
+    for signature, kind in SIGNATURES.items():
+        if head.startswith(signature):
+            raise InputError(f"this is {kind}: save it as plain text", path)
+    declared = next((encoding for mark, encoding in MARKS.items() if head.startswith(mark)), None)
+    if declared is None and b"\0" in head:
+        # UTF-16 without a mark: the high byte of every digit and Latin letter is zero.
+        even, odd = head[::2].count(0), head[1::2].count(0)
+        if max(even, odd) < len(head) / 4 or min(even, odd) > len(head) / 16:
+            raise InputError("this is not a text file", path)
+        declared = "utf-16-be" if even > odd else "utf-16-le"
+    line = _first_fault(raw, declared or "utf-8")
+    if line is None:
+        return declared or "utf-8"
+    if declared or _holds_utf8(raw) or _first_fault(raw, "cp1252"):
+        raise InputError("the text is damaged, or in a mixed or unknown encoding: save the file as UTF-8", path, line)
+    _note_code_page(path, line)
+    return "cp1252"
+
+
+@lru_cache
+def _note_code_page(path: Path, line: int) -> None:
+    """Nothing in a file names its code page, so the user hears of the guess, once."""
+    log.warning("note: %s:%d: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.", path, line)
+
+
+def _chunks(raw: IO[bytes], encoding: str, errors: str) -> Iterator[str]:
+    raw.seek(0)
+    return codecs.iterdecode(iter(lambda: raw.read(CHUNK), b""), encoding, errors)
+
+
+def _first_fault(raw: IO[bytes], encoding: str) -> int | None:
+    """The first line that is not valid in this encoding."""
+    line = 1
+    try:
+        for text in _chunks(raw, encoding, "strict"):
+            line += text.count("\n")
+    except UnicodeDecodeError as error:
+        return line + error.object[: error.start].count(b"\n")
+    return None
+
+
+def _holds_utf8(raw: IO[bytes]) -> bool:
+    """Whether some characters are UTF-8 after all, which a code page would garble."""
+    return any(WIDE.search(text) for text in _chunks(raw, "utf-8", "surrogateescape"))

@@ -1,0 +1,114 @@
+"""The rules that tie one key of a topology to another."""
+
+from collections.abc import Iterator
+
+from agent.files.documents import Where, dotted
+from agent.limits import MAX_TARGETS
+from agent.topology.origin import Origin
+from agent.topology.schema import Paper, Ranging, Topology
+from agent.topology.values import address
+
+Faults = Iterator[tuple[Where, str]]
+
+
+def check(topology: Topology, origin: Origin) -> None:
+    """Raise the first fault. Each rule may rely on those before it."""
+    for rule in (_private_keys, _targets, _dimensions, _region, _geodetic, _urls):
+        for where, cause in rule(topology, origin):
+            raise origin.error(where, cause)
+    _check_links(topology, origin)
+
+
+def _private_keys(topology: Topology, origin: Origin) -> Faults:
+    kind = topology.problem.kind
+    other, foreign = ("python", ["params"]) if kind == "ranging" else ("ranging", ["position", "ranges", "sigma"])
+    for name, entry in topology.agents.items():
+        for key in foreign:
+            if getattr(entry, key):
+                yield ("agents", name, key), f"this key goes with problems of `kind: {other}`, and this one is {kind}"
+        if kind == "ranging" and entry.position is None and origin.needs(name):
+            yield ("agents", name), "needs a position, here or in its data file"
+
+
+def _targets(topology: Topology, origin: Origin) -> Faults:
+    targets: set[str] = set()
+    for name, entry in topology.agents.items():
+        targets.update(entry.ranges)
+        if len(targets) > MAX_TARGETS:
+            yield ("agents", name, "ranges"), f"this makes more than the limit of {MAX_TARGETS} targets"
+    if topology.problem.kind == "python":
+        for where, _ in _points(topology):
+            if where[:-1] in (("truth",), ("method", "start")) and where[-1] != "x":
+                yield where, "a Python objective has one solution, which is called x"
+
+
+def _points(topology: Topology) -> Iterator[tuple[Where, list[float]]]:
+    for name, entry in topology.agents.items():
+        if entry.position:
+            yield ("agents", name, "position"), entry.position
+    for target, point in topology.truth.items():
+        yield ("truth", target), point
+    start = topology.method.start if isinstance(topology.method, Paper) else None
+    if isinstance(start, dict):
+        yield from ((("method", "start", target), point) for target, point in start.items())
+    elif start:
+        yield ("method", "start"), start
+
+
+def _dimensions(topology: Topology, origin: Origin) -> Faults:
+    sizes = [(where, len(point)) for where, point in _points(topology)]
+    if region := topology.problem.region:
+        sizes.insert(sum(where[0] == "agents" for where, _ in sizes), (("problem", "region"), len(region)))
+    for where, size in sizes:
+        first, expected = sizes[0]
+        if size != expected:
+            yield where, f"has {size} dimension{'s' * (size != 1)}, but {dotted(first)} has {expected}"
+        if isinstance(topology.problem, Ranging) and size not in (2, 3):
+            yield where, f"ranging is in 2 or 3 dimensions, not {size}"
+
+
+def _region(topology: Topology, origin: Origin) -> Faults:
+    for axis, (low, high) in enumerate(topology.problem.region or ()):
+        # Longitudes run eastwards from the first, across the date line if need be.
+        if low > high and not (topology.geodetic and axis == 1):
+            yield ("problem", "region", axis), f"must be [low, high], but {low:g} is above {high:g}"
+
+
+def _geodetic(topology: Topology, origin: Origin) -> Faults:
+    problem = topology.problem
+    if not (isinstance(problem, Ranging) and topology.geodetic):
+        return
+    if isinstance(topology.method, Paper) or problem.loss == "paper":
+        what = "method" if isinstance(topology.method, Paper) else "loss"
+        yield ("problem", "frame"), f"the paper's {what} is defined only in the cartesian frame"
+    points = list(_points(topology))
+    if problem.region:
+        points += [(("problem", "region"), list(corner)) for corner in zip(*problem.region, strict=True)]
+        if abs(problem.region[1][1] - problem.region[1][0]) > 360:
+            yield ("problem", "region", 1), "spans more than 360 degrees of longitude"
+    for where, (latitude, longitude, *_) in points:
+        if abs(latitude) > 90:
+            yield where, f"the latitude {latitude:g} is not within ±90; are the two swapped? The order is [lat, lon]"
+        if abs(longitude) > 360:
+            yield where, f"the longitude {longitude:g} is not within ±360; wgs84 takes degrees"
+
+
+def _urls(topology: Topology, origin: Origin) -> Faults:
+    owners: dict[object, str] = {}
+    for name, entry in topology.agents.items():
+        if entry.url and (owner := owners.setdefault(address(entry.url), name)) != name:
+            yield ("agents", name, "url"), f"{owner!r} already has the address {entry.url}"
+
+
+def _check_links(topology: Topology, origin: Origin) -> None:
+    for index, link in enumerate(topology.links if isinstance(topology.links, list) else ()):
+        for name in link:
+            if name not in topology.agents:
+                raise origin.unknown_agent(name, topology.agents, ("links", index))
+        if link[0] == link[1]:
+            raise origin.error(("links", index), f"links {link[0]!r} to itself")
+    first = next(iter(topology.agents))
+    reached = topology.graph.parents(first)
+    if apart := [name for name in topology.agents if name not in reached]:
+        named = ", ".join(map(repr, apart[:5])) + (f" or {len(apart) - 5} more" if apart[5:] else "")
+        raise origin.error(("links",), f"the graph is disconnected: no path leads from {first!r} to {named}")

@@ -1,0 +1,34 @@
+"""Agents from a table of sensors."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from agent.errors import InputError
+from agent.files.tables import Column, coordinates, open_table
+from agent.limits import MAX_AGENTS
+
+SENSOR = Column("sensor", ("sensor id", "sensor name", "anchor", "anchor id", "agent", "name", "id"))
+OPTIONAL = [Column("sigma", required=False, numeric=True), Column("url", required=False)]
+
+
+def read_sensors(path: Path, geodetic: bool) -> Iterator[tuple[str, int, dict[str, Any]]]:
+    """Each sensor's name, its line, and its entry as a topology file would have it."""
+    lines: dict[str, int] = {}
+    with open_table(path, [SENSOR, *coordinates(geodetic), *OPTIONAL]) as table:
+        for row in table:
+            name = row.text("sensor")
+            if not name:
+                raise row.error("the sensor has no name")
+            if lines.setdefault(name, row.line) != row.line:
+                raise row.error(f"{name!r} appears twice; the first is on line {lines[name]}")
+            if len(lines) > MAX_AGENTS:
+                raise row.error(f"there are more than the limit of {MAX_AGENTS:,} sensors")
+            entry: dict[str, Any] = {"position": row.point()}
+            if row.text("sigma"):
+                entry["sigma"] = row.number("sigma")
+            if row.text("url"):
+                entry["url"] = row.text("url")
+            yield name, row.line, entry
+    if not lines:
+        raise InputError("there are no sensors under the header", path, table.header_line)
