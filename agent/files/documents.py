@@ -33,8 +33,9 @@ def read_document(path: Path, names: str | None = None) -> Any:
     if text.lstrip().startswith("{"):
         # JSON is YAML too, but its own parser is far quicker. Whatever is in doubt goes the slow way.
         try:
-            if not (re.search(r"\d,\d", text) and ", " in text):
-                return plain(json.loads(text, object_pairs_hook=_unique))
+            data = json.loads(text, object_pairs_hook=_unique)
+            if not _uneven_commas(text):
+                return plain(data)
         except json.JSONDecodeError as error:
             if path.suffix.lower() == ".json":
                 raise InputError(f"not valid JSON: {error.msg} at column {error.colno}", path, error.lineno) from None
@@ -96,6 +97,12 @@ def dotted(where: Where) -> str:
         for step in where
     )
     return "".join(steps).removeprefix(".")
+
+
+def _uneven_commas(text: str) -> bool:
+    """Whether valid JSON may hold a decimal comma, as in [1,5, 2]."""
+    bare = re.sub(r'"(?:[^"\\]|\\.)*+"', "", text)
+    return ", " in bare and re.search(r"\d,\d", bare) is not None
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

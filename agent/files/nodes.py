@@ -111,6 +111,8 @@ class _Composer:
             if key.value in own:
                 cause = f"{key.value!r} appears twice; the first is on line {own[key.value].line}"
                 raise InputError(cause, self.path, key.line)
+            if ":" in _spelling(key) and value.plain and value.value == "":
+                raise InputError(f"{key.value} has no value: put a space after the colon", self.path, key.line)
             if key.plain and key.value == "<<":
                 for base in value.value if isinstance(value.value, list) else [value]:
                     if not isinstance(base.value, dict):
@@ -131,10 +133,9 @@ class _Composer:
         uneven = any(gap > 1 for gap in gaps) and (1, 1) not in pairwise(gaps)
         for index in (index for index, gap in enumerate(gaps) if gap == 1):
             left, right = _spelling(items[index]), _spelling(items[index + 1])
-            if is_list:
-                suspect = uneven or re.match(r"0\d", right)
-            else:
-                suspect = index % 2 == 1 and items[index + 2].value == ""
+            # In a mapping the decimals become a key with no value.
+            dangling = not is_list and index % 2 == 1 and items[index + 2].value == ""
+            suspect = (uneven or re.match(r"0\d", right)) if is_list else dangling
             if suspect and WHOLE.fullmatch(left) and FRACTION.fullmatch(right):
                 raise self.decimal_comma(f"{left},{right}", items[index].line)
 

@@ -11,6 +11,7 @@ such rows aside.
 import csv
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -25,30 +26,38 @@ from agent.limits import MAX_LINE_LENGTH, MAX_TABLE_BYTES
 
 __all__ = ["BadNumber", "Column", "Row", "Table", "coordinates", "open_table"]
 
-DELIMITERS = ",;\t| "
+# A line with none of these is split at spaces.
+DELIMITERS = ",;\t|"
 # The header must be among this many lines.
 PREAMBLE = 100
 PADDING = " \t\n\u00a0\u200b\ufeff\x1a"
 UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[ _/](mm|cm|m|km|ft|ms|us|ns|s|deg)$")
+PER_SECOND = {"h": 1 / 3600, "min": 1 / 60, "ms": 1e3, "us": 1e6, "\u00b5s": 1e6, "\u03bcs": 1e6, "ns": 1e9}
 
 
 @dataclass(frozen=True)
 class Column:
-    """Letter case, spaces, underscores and a unit in brackets do not count in a header. The name beats its aliases."""
+    """Letter case, spaces, underscores and a unit in brackets do not count in a header.
+
+    The aliases are tried in order. The name comes before them, unless it has a place among them.
+    """
 
     name: str
     aliases: tuple[str, ...] = ()
     required: bool = True
     numeric: bool = False  # Its cells may show which decimal mark the file uses.
+    hint: str = ""  # Ends the message when the column is missing.
 
 
 def coordinates(geodetic: bool) -> list[Column]:
     """The columns of a point, for `Row.point`. In the wgs84 frame x, y and z are latitude, longitude and height."""
+    heights = ("height", "alt", "altitude", "elevation")
     if geodetic:
-        names = [("lat", "latitude"), ("lon", "longitude", "lng", "long"), ("height", "alt", "altitude", "elevation")]
+        aliases = [("lat", "latitude", "x"), ("lon", "longitude", "lng", "long", "y"), (*heights, "z")]
     else:
-        names = [("posx", "xpos"), ("posy", "ypos"), ("posz", "zpos", "height")]
-    return [Column(axis, aliases, axis != "z", True) for axis, aliases in zip("xyz", names, strict=True)]
+        aliases = [("pos x", "x pos"), ("pos y", "y pos"), ("pos z", "z pos", *heights)]
+    hint = " (lat and lon will do for x and y)" if geodetic else " (for lat and lon, set the problem's frame to wgs84)"
+    return [Column(axis, names, axis != "z", True, hint) for axis, names in zip("xyz", aliases, strict=True)]
 
 
 @contextmanager
@@ -63,19 +72,22 @@ class Table:
     def __init__(self, file: IO[str], path: Path, columns: Sequence[Column]) -> None:
         self.file, self.path, self.columns = file, path, columns
         self.header_line, self.delimiter, self.header = self._find_header()
-        self.index = self._match(self.header, strict=True)
+        self.index = self._index()
         self.headers = {name: self.header[index] for name, index in self.index.items()}
         self.units = {name: unit for name, header in self.headers.items() if (unit := _split_unit(header)[1])}
         self.mark = self._decimal_mark()
         self.time_form: tuple[str, int] | None = None
 
     def __iter__(self) -> Iterator["Row"]:
-        width, needed = len(self.header), max(self.index.values()) + 1
+        named = max(index for index, cell in enumerate(self.header) if cell) + 1
         for line, cells in self._records():
-            if any(cells[width:]):
+            if len(cells) < named:
+                cells += [""] * (named - len(cells))
+            # Notes may stand under a blank heading, but digits there are what a decimal comma leaves behind.
+            elif any(cells[named:]) and (any(cells[len(self.header) :]) or cells[named].isdigit()):
                 hint = "; a decimal comma needs quotes, or semicolons between columns" * (self.delimiter == ",")
-                raise InputError(f"has {len(cells)} values, but the header has {width}{hint}", self.path, line)
-            yield Row(self, line, cells + [""] * (needed - len(cells)))
+                raise InputError(f"has {len(cells)} values, but the header has {named}{hint}", self.path, line)
+            yield Row(self, line, cells)
 
     def _lines(self) -> Iterator[str]:
         self.file.seek(0)
@@ -94,48 +106,61 @@ class Table:
             for record in reader:
                 cells = [cell.strip(PADDING) for cell in record]
                 end = self.header_line + reader.line_num
-                if end > line and len(cells) < len(header):
+                if end > line and self._swallows_rows(record):
                     raise InputError("a quotation mark is not closed", self.path, line)
-                if any(cells) and cells[: len(header)] != header and not (cells[0][:1] == "#" and not any(cells[1:])):
+                if any(cells) and cells != header and not _is_comment(cells):
                     yield line, cells
                 line = end + 1
         except csv.Error as error:
             raise InputError(f"not valid CSV, perhaps for a quotation mark: {error}", self.path, line) from None
 
+    def _swallows_rows(self, record: list[str]) -> bool:
+        """A note in quotes may run over several lines. A value may not, and those lines must not look like rows."""
+        return any(
+            index in self.index.values() or rest.count(self.delimiter) >= len(self.index) - 1
+            for index, cell in enumerate(record)
+            if (rest := cell.rstrip().partition("\n")[2])
+        )
+
     def _find_header(self) -> tuple[int, str, list[str]]:
-        required = [column.name for column in self.columns if column.required]
-        best: tuple[int, int, list[str]] | None = None
+        required = [column for column in self.columns if column.required]
+        near_misses = []
         for number, line in enumerate(islice(self._lines(), PREAMBLE), 1):
-            for delimiter in DELIMITERS:
-                if delimiter == " " and any(other in line for other in DELIMITERS[:-1]):
-                    continue
+            for delimiter in [mark for mark in DELIMITERS if mark in line] or " ":
                 record = next(csv.reader([line.lstrip("\ufeff#")], delimiter=delimiter, skipinitialspace=True), [])
                 cells = [cell.strip(PADDING) for cell in record]
-                while cells and not cells[-1]:
-                    cells.pop()
-                missing = [name for name in required if name not in self._match(cells)]
+                found = self._match(cells)
+                missing = [column for column in required if column.name not in found]
                 if not missing:
                     return number, delimiter, cells
-                if cells and (best is None or len(missing) < len(best[2])):
-                    best = number, len(cells), missing
-        wanted = f"the header must name the columns {', '.join(required)}"
-        if best is None:
+                if any(cells):
+                    near_misses.append((number, missing))
+        wanted = f"the header must name the columns {', '.join(column.name for column in required)}"
+        if not near_misses:
             raise InputError(f"the file is empty; {wanted}", self.path)
-        raise InputError(f"no column is called {' or '.join(best[2])}; {wanted}", self.path, best[0])
+        number, missing = min(near_misses, key=lambda miss: len(miss[1]))
+        names = " or ".join(column.name for column in missing)
+        raise InputError(f"no column is called {names}; {wanted}{missing[0].hint}", self.path, number)
 
-    def _match(self, cells: list[str], strict: bool = False) -> dict[str, int]:
-        keys = [_key(_split_unit(cell)[0]) for cell in cells]
-        index = {}
+    def _match(self, cells: list[str]) -> dict[str, list[int]]:
+        """For each column, the cells of a header that name it best."""
+        places = defaultdict(list)
+        for index, cell in enumerate(cells):
+            places[_key(_split_unit(cell)[0])].append(index)
+        found = {}
         for column in self.columns:
-            aliases = {_key(alias) for alias in column.aliases}
-            found = [i for i, key in enumerate(keys) if key == _key(column.name)]
-            found = found or [i for i, key in enumerate(keys) if key in aliases]
-            if strict and len(found) > 1:
-                cause = f"both {cells[found[0]]!r} and {cells[found[1]]!r} could be the column {column.name}"
+            names = column.aliases if column.name in column.aliases else (column.name, *column.aliases)
+            if best := next((places[key] for key in map(_key, names) if key in places), None):
+                found[column.name] = best
+        return found
+
+    def _index(self) -> dict[str, int]:
+        found = self._match(self.header)
+        for name, (first, *others) in found.items():
+            if others:
+                cause = f"both {self.header[first]!r} and {self.header[others[0]]!r} could be the column {name}"
                 raise InputError(f"{cause}: rename one", self.path, self.header_line)
-            if found:
-                index[column.name] = found[0]
-        return index
+        return {name: places[0] for name, places in found.items()}
 
     def _decimal_mark(self) -> str | None:
         """The mark of the first number that can be read in only one way, if there is one."""
@@ -168,24 +193,20 @@ class Row:
     def reading(self, column: str) -> float:
         """A finite number, or BadNumber. A number that could mean two things is an InputError."""
         text, table = self.text(column), self.table
-        if table.mark == "." and "_" not in text:
+        if table.mark and "_" not in text and ("." if table.mark == "," else ",") not in text:
             try:
-                if math.isfinite(value := float(text)):
+                if math.isfinite(value := float(text.replace(",", "."))):
                     return value
             except ValueError:
                 pass
         found = readings(text)
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
-        # Between commas or spaces a point is a decimal point. Elsewhere only the other numbers can tell.
-        if table.mark:
-            return found[table.mark]
-        if "." in text and table.delimiter != ";":
+        # What is left is like 1.234 or 1,234, in a file whose other numbers use the other mark or none.
+        if "." in text and table.mark is None and table.delimiter != ";":
             return found["."]
-        raise self.error(
-            f"{table.headers[column]}: {text} could mean {found['.']:g} or {found[',']:g}: "
-            "write it with no thousands separator, or with more or fewer than three decimals"
-        )
+        low, high = sorted(found.values(), key=abs)
+        raise self.error(f"{table.headers[column]}: {text} could mean {low:g} or {high:g}: write {text}0 or {high:g}")
 
     def number(self, column: str) -> float:
         try:
@@ -199,13 +220,13 @@ class Row:
         return [self.number(axis) for axis in ("xyz" if self.text("z") else "xy")]
 
     def time(self, column: str) -> float:
-        """Seconds: as written, or since 1970 for an ISO timestamp. A file must keep to one form."""
+        """Seconds: a number in the header's unit, or since 1970 for an ISO timestamp. A file must keep to one form."""
         text, table = self.text(column), self.table
         if ":" in text and (stamp := timestamp(text)):
             seconds, form = stamp[0], "a timestamp with a time zone" if stamp[1] else "a timestamp with no time zone"
         else:
             try:
-                seconds, form = self.reading(column), "a number of seconds"
+                seconds, form = self.reading(column) / PER_SECOND.get(table.units.get(column, ""), 1), "a number"
             except BadNumber:
                 cause = f"{text!r:.60} is neither seconds nor an ISO timestamp such as 2024-05-17T09:30:00Z"
                 raise self.error(f"{table.headers[column]}: {cause}") from None
@@ -213,6 +234,11 @@ class Row:
         if form != first:
             raise self.error(f"{table.headers[column]}: {text} is {form}, but line {line} has {first}")
         return seconds
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """A name may start with # too, but then numbers follow it."""
+    return cells[0][:1] == "#" and not any(cell[-1:].isdigit() for cell in cells[1:])
 
 
 def _split_unit(header: str) -> tuple[str, str]:

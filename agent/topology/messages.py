@@ -104,11 +104,9 @@ def _unknown_key(section: Where, key: str) -> str:
             chooser = CHOOSERS[str(home[0])]
             return f"this key goes with `{chooser}: {home[1]}`, and the {chooser} here is {section[1]}"
     if homes:
-        place = "at the top level" if not homes[0] else "in an agent" if homes[0] == ("agents",) else None
-        return f"unknown key here; it belongs {place or f'under `{homes[0][0]}`'}"
-    if ":" in key:
-        return "unknown key; put a space after the colon"
-    return f"unknown key{did_you_mean(key, keys) or f'''; the keys here are {', '.join(keys)}'''}"
+        places: dict[Where, str] = {(): "at the top level", ("agents",): "in an agent's entry"}
+        return "unknown key here; it belongs " + (places.get(homes[0]) or f"under `{homes[0][0]}`")
+    return "unknown key" + (did_you_mean(key, keys) or f"; the keys here are {', '.join(keys)}")
 
 
 def _shown(value: object) -> str:

@@ -50,7 +50,7 @@ class Origin:
             case ("agents", str(name), key, *_) if name in self.data and key in self.data[name][1]:
                 file = self.data[name][0]
                 return InputError(message, file, line_of(file, where[2:]))
-        return InputError(message, self.source, self.source and line_of(self.source, where))
+        return InputError(message, self.source, line_of(self.source, where) if self.source else None)
 
     def unknown_agent(self, name: str, names: Iterable[str], where: Where = ("agents",)) -> InputError:
         names = list(names)

@@ -55,55 +55,60 @@ class Section(BaseModel):
 
 class AgentEntry(Section):
     position: list[Coordinate] | None = Field(
-        None, min_length=2, max_length=3, description="Private. Where the sensor is: 2 or 3 coordinates."
+        default=None, min_length=2, max_length=3, description="Private. Where the sensor is: 2 or 3 coordinates."
     )
     ranges: Annotated[dict[Name, NonNegative], Field(max_length=MAX_TARGETS), OrEmpty] = Field(
-        {}, description="Private. The measured distance to each target that it hears."
+        default={}, description="Private. The measured distance to each target that it hears."
     )
     sigma: Length | None = Field(
-        None, description="Private. The standard deviation of its ranges; its term is divided by sigma^2."
+        default=None, description="Private. The standard deviation of its ranges; its term is divided by sigma^2."
     )
     params: Annotated[dict[str, Param], OrEmpty] = Field(
-        {}, description="Private. Passed to a Python objective's factory."
+        default={}, description="Private. Passed to a Python objective's factory."
     )
-    data: str | None = Field(None, description="A file with the private keys, which only this agent needs to have.")
-    url: Url | None = Field(None, description="Where the agent listens and its neighbours find it.")
+    data: str | None = Field(
+        default=None, description="A file with the private keys, which only this agent needs to have."
+    )
+    url: Url | None = Field(default=None, description="Where the agent listens and its neighbours find it.")
 
 
 class Ranging(Section):
     kind: Literal["ranging"] = "ranging"
     loss: Annotated[Literal["squared", "huber", "cauchy", "paper"], AnyCase] = Field(
-        "squared", description="The cost of a range error e."
+        default="squared", description="The cost of a range error e."
     )
     loss_scale: Length | None = Field(
-        None,
+        default=None,
         description="c in the huber and cauchy losses, in the unit of the ranges. "
         "By default each sensor takes twice its sigma, or 2% of its range if it states no sigma.",
     )
     region: Region | None = Field(
-        None, description="[low, high] for each axis. The ensemble's answer stays inside; equal ends pin an axis."
+        default=None,
+        description="[low, high] for each axis. The ensemble's answer stays inside; equal ends pin an axis.",
     )
     frame: Annotated[Literal["cartesian", "wgs84"], AnyCase] = Field(
-        "cartesian", description="wgs84: [lat, lon] or [lat, lon, height], with ranges in metres."
+        default="cartesian", description="wgs84: [lat, lon] or [lat, lon, height], with ranges in metres."
     )
-    learn_offset: bool = Field(False, description="Estimate the ranges' systematic offset from past solves.")
-    max_age: Positive | None = Field(None, description="Seconds after which a reading expires. By default, never.")
+    learn_offset: bool = Field(default=False, description="Estimate the ranges' systematic offset from past solves.")
+    max_age: Positive | None = Field(
+        default=None, description="Seconds after which a reading expires. By default, never."
+    )
 
 
 class PythonObjective(Section):
     kind: Literal["python"]
     objective: Objective = Field(description="FILE.py:NAME of a function that takes params and returns f.")
     region: Region = Field(description="[low, high] for each axis. The ensemble's answer stays inside.")
-    vectorized: bool = Field(False, description="f takes K points at once, as an array of shape (K, d).")
+    vectorized: bool = Field(default=False, description="f takes K points at once, as an array of shape (K, d).")
 
 
 class Ensemble(Section):
     name: Literal["ensemble"] = "ensemble"
     effort: Annotated[float, Field(ge=0.1, le=100), Numeric] = Field(
-        1.0, description="How much to search, as a multiple of the default."
+        default=1.0, description="How much to search, as a multiple of the default."
     )
     noise: Annotated[float, Field(ge=0, le=10), Numeric] = Field(
-        1.0, description="Scales the annealing noise. 0 leaves plain multi-start."
+        default=1.0, description="Scales the annealing noise. 0 leaves plain multi-start."
     )
 
 
@@ -115,23 +120,30 @@ Start = Annotated[
 
 class Paper(Section):
     name: Literal["paper"]
-    c_alpha: Positive = Field(8.0, description="The innovation weight is alpha_t = c_alpha / t.")
-    c_beta: NonNegative = Field(0.3, description="The consensus weight is beta_t = c_beta / t^tau_beta.")
-    tau_beta: NonNegative = Field(0.25, description="See c_beta. The theorem needs 0 < tau_beta < 1/2.")
-    c_gamma: NonNegative = Field(1.0, description="The annealing weight is gamma_t = c_gamma / sqrt(t log log t).")
-    gradient_noise: NonNegative = Field(0.0, description="The standard deviation of zeta, added to each gradient.")
-    first_round: Annotated[int, Field(ge=3, le=10**12), Numeric] | None = Field(
-        None, description="t of the first step. By default, the first t at which the steps are stable."
+    c_alpha: Positive = Field(default=8.0, description="The innovation weight is alpha_t = c_alpha / t.")
+    c_beta: NonNegative = Field(default=0.3, description="The consensus weight is beta_t = c_beta / t^tau_beta.")
+    tau_beta: NonNegative = Field(default=0.25, description="See c_beta. The theorem needs 0 < tau_beta < 1/2.")
+    c_gamma: NonNegative = Field(
+        default=1.0, description="The annealing weight is gamma_t = c_gamma / sqrt(t log log t)."
     )
-    rounds: Annotated[int, Field(ge=1, le=10**12), Numeric] = Field(10_000, description="How many steps to take.")
+    gradient_noise: NonNegative = Field(
+        default=0.0, description="The standard deviation of zeta, added to each gradient."
+    )
+    first_round: Annotated[int, Field(ge=3, le=10**12), Numeric] | None = Field(
+        default=None, description="t of the first step. By default, the first t at which the steps are stable."
+    )
+    rounds: Annotated[int, Field(ge=1, le=10**12), Numeric] = Field(
+        default=10_000, description="How many steps to take."
+    )
     start: Start | None = Field(
-        None, description="Where every agent starts: one point, or one for each target. By default, the box's centre."
+        default=None,
+        description="Where every agent starts: one point, or one for each target. By default, the box's centre.",
     )
 
 
 class Clock(Section):
-    period: NonNegative = Field(0.0, description="Seconds between steps, on the wall clock. 0 runs free.")
-    deadline: Positive = Field(1.0, description="Seconds of silence after which a neighbour is left out.")
+    period: NonNegative = Field(default=0.0, description="Seconds between steps, on the wall clock. 0 runs free.")
+    deadline: Positive = Field(default=1.0, description="Seconds of silence after which a neighbour is left out.")
 
 
 class Radius(Section):
@@ -163,24 +175,28 @@ Links = Annotated[
 class Topology(Section):
     """A network of agents and the problem that they solve."""
 
-    seed: Annotated[int, Field(ge=0, lt=2**128), Numeric] = Field(0, description="Keys every random draw.")
+    seed: Annotated[int, Field(ge=0, lt=2**128), Numeric] = Field(default=0, description="Keys every random draw.")
     agents: dict[Name, AgentEntry] = Field(
         min_length=1,
         max_length=MAX_AGENTS,
         description="Each agent by its name, or the path of a CSV with the columns sensor,x,y[,z].",
     )
-    links: Links = Field("ring", description="Who talks to whom: a shape, {radius: R}, or a list of pairs of names.")
-    link_failure: Annotated[float, Field(ge=0, lt=1), Numeric] = Field(
-        0.0, description="The chance that a link is down in a round."
+    links: Links = Field(
+        default="ring", description="Who talks to whom: a shape, {radius: R}, or a list of pairs of names."
     )
-    truth: Annotated[dict[Name, Point], OrEmpty] = Field({}, description="For scoring and plots. Methods never see it.")
+    link_failure: Annotated[float, Field(ge=0, lt=1), Numeric] = Field(
+        default=0.0, description="The chance that a link is down in a round."
+    )
+    truth: Annotated[dict[Name, Point], OrEmpty] = Field(
+        default={}, description="For scoring and plots. Methods never see it."
+    )
     problem: Annotated[Ranging | PythonObjective, Field(discriminator="kind"), _chosen_by("kind", "ranging")] = Field(
-        Ranging(), description="What is minimised."
+        default=Ranging(), description="What is minimised."
     )
     method: Annotated[Ensemble | Paper, Field(discriminator="name"), _chosen_by("name", "ensemble")] = Field(
-        Ensemble(), description="How it is minimised."
+        default=Ensemble(), description="How it is minimised."
     )
-    clock: Clock = Field(Clock(), description="The pace of the rounds.")
+    clock: Clock = Field(default=Clock(), description="The pace of the rounds.")
 
     _origin: Origin = PrivateAttr(default_factory=lambda: Origin(Path.cwd()))
 

@@ -1,5 +1,6 @@
 """Agents from a table of sensors."""
 
+import logging
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 from agent.errors import InputError
 from agent.files.tables import Column, coordinates, open_table
 from agent.limits import MAX_AGENTS
+
+log = logging.getLogger(__name__)
 
 SENSOR = Column("sensor", ("sensor id", "sensor name", "anchor", "anchor id", "agent", "name", "id"))
 OPTIONAL = [Column("sigma", required=False, numeric=True), Column("url", required=False)]
@@ -16,6 +19,11 @@ def read_sensors(path: Path, geodetic: bool) -> Iterator[tuple[str, int, dict[st
     """Each sensor's name, its line, and its entry as a topology file would have it."""
     lines: dict[str, int] = {}
     with open_table(path, [SENSOR, *coordinates(geodetic), *OPTIONAL]) as table:
+        if geodetic and table.headers["x"].lower() == "x":
+            # Maps usually have it the other way round, and both orders may be valid.
+            log.warning("note: %s: x is read as latitude and y as longitude. Call them lat and lon to be sure.", path)
+        if not geodetic and len({table.units[axis] for axis in "xyz" if axis in table.units}) > 1:
+            raise InputError("the coordinates are in different units: give them all in one", path, table.header_line)
         for row in table:
             name = row.text("sensor")
             if not name:
