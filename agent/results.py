@@ -67,7 +67,8 @@ class Result(BaseModel):
         return cls(
             status=speaker.status,
             rounds=max(reply.rounds for reply in replies),
-            seconds=max(reply.seconds for reply in replies),
+            # The others began by waiting for the last agent to start.
+            seconds=min(reply.seconds for reply in replies),
             solutions={} if failed else speaker.solutions,
             agents={reply.id: reply.estimate for reply in replies},
             missing=speaker.missing,

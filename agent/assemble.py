@@ -1,0 +1,40 @@
+"""Builds an agent from a topology's public settings and the agent's own entry, and no other."""
+
+from functools import partial
+
+import numpy as np
+
+from agent.methods import landscapes
+from agent.methods.base import Method
+from agent.methods.locate import Locate
+from agent.methods.paper import Recursion
+from agent.methods.search import Search
+from agent.node import Node
+from agent.problems.objective import load_objective
+from agent.problems.ranging import Sensor
+from agent.readings import Readings
+from agent.topology.schema import Ensemble, Ranging, Topology
+
+
+def make_method(topology: Topology, name: str) -> Method:
+    entry, problem, settings, seed = topology.agents[name], topology.problem, topology.method, topology.seed
+    if isinstance(problem, Ranging):
+        sensor = Sensor(problem, entry)
+        if isinstance(settings, Ensemble):
+            return Locate(sensor, settings, seed)
+        landscape = partial(landscapes.of_sensor, sensor)
+    else:
+        objective, region = load_objective(problem, entry.params, topology.folder), np.array(problem.region)
+        if isinstance(settings, Ensemble):
+            return Search(objective, region, settings, seed)
+        landscape = partial(landscapes.of_objective, objective, region, seed)
+    return Recursion(name, topology.graph, landscape, settings, seed, topology.link_failure)
+
+
+def make_node(
+    topology: Topology, name: str, *, boot: int = 0, now: float = 0.0, patience: float = 0.0, inline: bool = True
+) -> Node:
+    max_age = topology.problem.max_age if isinstance(topology.problem, Ranging) else None
+    readings = Readings(topology.agents[name].ranges, max_age, now)
+    method = make_method(topology, name)
+    return Node(name, topology, method, readings, boot=boot, now=now, patience=patience, inline=inline)

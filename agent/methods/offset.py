@@ -1,0 +1,3 @@
+class Offset:
+    def correct(self, ranges):
+        return ranges

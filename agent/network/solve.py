@@ -1,0 +1,63 @@
+"""One solve at one agent: the method's generator, and the exchange that it is waiting for."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from agent.errors import SolveError
+from agent.methods.base import Gossip, Outcome, Share, Steps
+from agent.network.exchange import Sum, Swap
+from agent.network.link import Link
+
+
+class Job:
+    """The arithmetic of one step. It touches nothing but the method, so it may be called in another thread."""
+
+    def __init__(self, steps: Steps[Outcome], reply: Any) -> None:
+        self._steps, self._reply = steps, reply
+        self.result: Share | Gossip | Outcome | SolveError | None = None
+
+    def __call__(self) -> None:
+        try:
+            with np.errstate(all="ignore"):  # what matters is caught just below
+                ask = self._steps.send(self._reply)
+            if isinstance(ask, Share) and not (np.isfinite(ask.sums).all() and np.isfinite(ask.least).all()):
+                raise SolveError("its term of the sum is not finite")
+            self.result = ask
+        except StopIteration as stop:
+            self.result = stop.value
+        except SolveError as error:
+            self.result = error
+        except Exception as error:  # an agent that died here would leave its neighbours without the reason
+            self.result = SolveError(f"the method failed with {type(error).__name__}: {error}")
+
+
+class Solve:
+    def __init__(self, steps: Steps[Outcome], linked: Sequence[Link], branches: Sequence[Link], now: float) -> None:
+        self._steps, self._linked, self._branches = steps, linked, branches
+        self._exchange: Sum | Swap | None = None
+        self.began = now
+        self.rounds = 0
+
+    def begin_step(self, round_: int) -> Job | None:
+        """Pass messages on. If that completes the exchange, the method has work to do."""
+        self.rounds += 1
+        if self._exchange is None:
+            return Job(self._steps, None)
+        reply = self._exchange.poll(round_)
+        return None if reply is None else Job(self._steps, reply)
+
+    def end_step(self, job: Job, round_: int) -> Outcome | None:
+        """Start the exchange that the method asked for next, or give its outcome."""
+        match job.result:
+            case Gossip(state):
+                self._exchange = Swap(state, self._linked)
+            case Share() as share:
+                self._exchange = Sum(share, self._branches)
+                self._exchange.poll(round_)
+            case SolveError() as error:
+                raise error
+            case outcome:
+                return outcome
+        return None

@@ -1,0 +1,32 @@
+"""`annealnet simulate`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Topology files.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON for each file.")] = False,
+) -> None:
+    """Run the agents' steps in one process, with no network."""
+    from agent.topology import load
+    from coordinator.report import progress_bar, show
+    from coordinator.simulate import Simulation
+
+    def report(simulation: Simulation) -> None:
+        node = next(iter(simulation.nodes.values()))
+        if node.round % 16 == 0:
+            update(f"round {node.round}", node.estimate.progress if node.estimate else 0.0)
+
+    # A mistake in the last file should not wait for all the others to be solved.
+    topologies = [load(file) for file in files]
+    answered = True
+    for file, topology in zip(files, topologies, strict=True):
+        with progress_bar() as update:
+            result = Simulation(topology).settle(report)
+        if len(files) > 1 and not as_json:
+            print(f"{file}:")
+        answered &= show(result, as_json=as_json)
+    raise typer.Exit(0 if answered else 1)
