@@ -30,14 +30,15 @@ NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 def read_document(path: Path, names: str | None = None) -> Any:
     """Read YAML or JSON. Lists under the top-level key `names` hold names, which stay text however they look."""
     text = read_text(path, MAX_DOCUMENT_BYTES)
-    if text.lstrip().startswith("{"):
+    named_json = path.suffix.lower() == ".json"
+    if text.strip() and (named_json or text.lstrip().startswith("{")):
         # JSON is YAML too, but its own parser is far quicker. Whatever is in doubt goes the slow way.
         try:
             data = json.loads(text, object_pairs_hook=_unique)
             if not _uneven_commas(text):
                 return plain(data)
         except json.JSONDecodeError as error:
-            if path.suffix.lower() == ".json":
+            if named_json:
                 raise InputError(f"not valid JSON: {error.msg} at column {error.colno}", path, error.lineno) from None
         except (ValueError, RecursionError):
             pass

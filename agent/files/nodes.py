@@ -50,6 +50,8 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, path: Path) -> InputEr
     line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     if re.match(r" *\t", lines[line]):
         return InputError("YAML does not allow tabs for indenting: use spaces", path, line + 1)
+    if odd := re.search("(^ *|[:,-])\u00a0", text, re.MULTILINE):
+        return InputError("a no-break space stands where YAML needs a space", path, text.count("\n", 0, odd.end()) + 1)
     context = f" {error.context} from line {error.context_mark.line + 1}" if error.context_mark else ""
     return InputError(f"not valid YAML: {error.problem}{context}", path, line + 1)
 

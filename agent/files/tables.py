@@ -21,7 +21,7 @@ from typing import IO
 
 from agent.errors import InputError
 from agent.files.cells import BadNumber, readings, timestamp
-from agent.files.text import open_text
+from agent.files.text import compose_accents, open_text
 from agent.limits import MAX_LINE_LENGTH, MAX_TABLE_BYTES
 
 __all__ = ["BadNumber", "Column", "Row", "Table", "coordinates", "open_table"]
@@ -31,8 +31,15 @@ DELIMITERS = ",;\t|"
 # The header must be among this many lines.
 PREAMBLE = 100
 PADDING = " \t\n\u00a0\u200b\ufeff\x1a"
-UNIT = re.compile(r"\s*[(\[](.*)[)\]]$|[ _/](mm|cm|m|km|ft|ms|us|ns|s|deg)$")
-PER_SECOND = {"h": 1 / 3600, "min": 1 / 60, "ms": 1e3, "us": 1e6, "\u00b5s": 1e6, "\u03bcs": 1e6, "ns": 1e9}
+UNITS = "mm|cm|m|km|ft|ns|us|ms|s|deg"
+UNIT = re.compile(rf"\s*[(\[](.*)[)\]]$|[ _/]({UNITS})$")
+PER_SECOND = (
+    dict.fromkeys(("h", "hours"), 1 / 3600)
+    | dict.fromkeys(("min", "minutes"), 1 / 60)
+    | dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e3)
+    | dict.fromkeys(("us", "\u00b5s", "\u03bcs", "usec", "microseconds"), 1e6)
+    | dict.fromkeys(("ns", "nsec", "nanoseconds"), 1e9)
+)
 
 
 @dataclass(frozen=True)
@@ -75,6 +82,7 @@ class Table:
         self.index = self._index()
         self.headers = {name: self.header[index] for name, index in self.index.items()}
         self.units = {name: unit for name, header in self.headers.items() if (unit := _split_unit(header)[1])}
+        self._take_row_of_units()
         self.mark = self._decimal_mark()
         self.time_form: tuple[str, int] | None = None
 
@@ -94,7 +102,7 @@ class Table:
         for number, line in enumerate(iter(lambda: self.file.readline(MAX_LINE_LENGTH + 1), ""), 1):
             if len(line) > MAX_LINE_LENGTH:
                 raise InputError(f"the line is longer than {MAX_LINE_LENGTH:,} characters", self.path, number)
-            yield line
+            yield compose_accents(line)
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         """The rows under the header, without blank ones, comments, and the header again where logs were joined."""
@@ -162,6 +170,13 @@ class Table:
                 raise InputError(f"{cause}: rename one", self.path, self.header_line)
         return {name: places[0] for name, places in found.items()}
 
+    def _take_row_of_units(self) -> None:
+        line, cells = next(self._records(), (0, []))
+        units = {name: cells[i].strip("()[]").lower() for name, i in self.index.items() if i < len(cells)}
+        if cells and all(re.fullmatch(f"{UNITS}|-?", unit) for unit in units.values()):
+            self.units |= {name: unit for name, unit in units.items() if unit.strip("-")}
+            self.header_line = line
+
     def _decimal_mark(self) -> str | None:
         """The mark of the first number that can be read in only one way, if there is one."""
         names = [column.name for column in self.columns if column.numeric] or list(self.index)
@@ -213,7 +228,8 @@ class Row:
             return self.reading(column)
         except BadNumber as bad:
             header, text = self.table.headers.get(column, column), self.text(column)
-            raise self.error(f"{header}: {text!r:.60} is {bad.kind}" if text else f"{header} is empty") from None
+            fault = "not finite" if bad.kind == "not finite" else "not a number"
+            raise self.error(f"{header}: {text!r:.60} is {fault}" if text else f"{header} is empty") from None
 
     def point(self) -> list[float]:
         """The columns of `coordinates`. An empty z is left out."""

@@ -4,6 +4,7 @@ import codecs
 import io
 import logging
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
@@ -55,7 +56,12 @@ def open_text(path: Path, limit: int) -> Iterator[IO[str]]:
 def read_text(path: Path, limit: int) -> str:
     with open_text(path, limit) as file:
         # Old Windows tools end a file with Ctrl-Z.
-        return file.read().lstrip("\ufeff").rstrip("\x1a")
+        return compose_accents(file.read().lstrip("\ufeff").rstrip("\x1a"))
+
+
+def compose_accents(text: str) -> str:
+    """macOS may store ü as u and two dots. Both look alike, so they must be the same name."""
+    return unicodedata.normalize("NFC", text)
 
 
 def _spool(pipe: IO[bytes], copy: IO[bytes], limit: int) -> IO[bytes]:

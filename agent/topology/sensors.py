@@ -12,6 +12,7 @@ from agent.limits import MAX_AGENTS
 log = logging.getLogger(__name__)
 
 SENSOR = Column("sensor", ("sensor id", "sensor name", "anchor", "anchor id", "agent", "name", "id"))
+SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
 OPTIONAL = [Column("sigma", required=False, numeric=True), Column("url", required=False)]
 
 
@@ -28,6 +29,8 @@ def read_sensors(path: Path, geodetic: bool) -> Iterator[tuple[str, int, dict[st
             name = row.text("sensor")
             if not name:
                 raise row.error("the sensor has no name")
+            if name.lower() in SUMMARIES:
+                raise row.error(f"{name!r} looks like a spreadsheet's summary: delete the row, or rename the sensor")
             if lines.setdefault(name, row.line) != row.line:
                 raise row.error(f"{name!r} appears twice; the first is on line {lines[name]}")
             if len(lines) > MAX_AGENTS:
