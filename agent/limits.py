@@ -21,3 +21,21 @@ MAX_DOCUMENT_VALUES = 4_000_000
 # A table is read row by row, so only its size on disk and the length of a line are capped.
 MAX_TABLE_BYTES = 4 * 2**30
 MAX_LINE_LENGTH = 65_536
+
+# A request to an agent: its line and headers, its body, and the seconds that it may take to send either.
+MAX_HEAD_BYTES = 32 * 2**10
+MAX_BODY_BYTES = 512 * 2**10
+MAX_REQUEST_SECONDS = 10.0
+# Streams for anyone but a neighbour. Each neighbour has a place of its own besides.
+MAX_SPECTATORS = 16
+# Unsent bytes on one stream, beyond its two largest frames. Further frames are dropped until the reader catches up.
+MAX_BACKLOG_BYTES = 64 * 2**10
+MAX_HISTORY_ROUNDS = 12_000
+MAX_HISTORY_BYTES = 8 * 2**20
+# One reply of /history: its rows, the numbers in them, and the chains of one target in one row.
+MAX_REPLY_ROWS = 2_000
+MAX_REPLY_NUMBERS = 100_000
+MAX_REPLY_CHAINS = 32
+
+# Of a study, which keeps about a kilobyte for each.
+MAX_TRIALS = 100_000
