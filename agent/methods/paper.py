@@ -5,9 +5,12 @@
 where l runs over the neighbours whose link is up at step t.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from math import log, sqrt
+from operator import add
 
 import numpy as np
 
@@ -21,38 +24,38 @@ from agent.topology.schema import Paper
 
 # A state that is this many box diameters from the box's centre has diverged.
 DIVERGED = 1e6
-LATEST_FIRST_ROUND = 2**50
+LATEST_FIRST_ROUND = 10**12
 CAVEAT = "The paper's method gives a noisy sample near one minimum, and does not look for others."
 
 Term = Callable[[Array], tuple[Array, Array]]
 """x (..., targets, d) -> each target's cost (..., targets), and the gradient."""
+Weights = tuple[float, float, float]
+"""alpha_t, beta_t and gamma_t."""
 
 
-def weights(settings: Paper, t: int) -> tuple[float, float, float]:
-    """alpha_t, beta_t and gamma_t."""
+def weights(settings: Paper, t: int) -> Weights:
     return settings.c_alpha / t, settings.c_beta / t**settings.tau_beta, settings.c_gamma / sqrt(t * log(log(t)))
 
 
-def step(x: Array, disagreement: Array | float, gradient: Array, w: Array, settings: Paper, t: int) -> Array:
+def step(x: Array, disagreement: Array | float, gradient: Array, w: Array, weights_t: Weights) -> Array:
     """x(t+1). `disagreement` is the sum of x - x_l over the neighbours, and `gradient` includes zeta."""
-    alpha, beta, gamma = weights(settings, t)
+    alpha, beta, gamma = weights_t
     return x - beta * disagreement - alpha * gradient + gamma * w
 
 
-def is_stable(settings: Paper, t: int, curvature: float, laplacian: float) -> bool:
-    """Whether step t shrinks every mode, given bounds on U_n's curvature and on the Laplacian's eigenvalues."""
+def overshoot(settings: Paper, t: int, curvature: float, laplacian: float) -> float:
+    """The most by which step t can multiply an error by overshooting. The step is stable if this is at most 1.
+
+    `curvature` bounds that of every U_n, and `laplacian` the eigenvalues of the graph's Laplacian.
+    """
     alpha, beta, _ = weights(settings, t)
-    return alpha * curvature + beta * laplacian <= 2
+    return alpha * curvature + beta * laplacian - 1
 
 
 def first_stable_round(settings: Paper, curvature: float, laplacian: float) -> int | None:
-    low, high = 2, LATEST_FIRST_ROUND
-    if not is_stable(settings, high, curvature, laplacian):
-        return None
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if is_stable(settings, middle, curvature, laplacian) else (middle, high)
-    return high
+    rounds = range(3, LATEST_FIRST_ROUND)
+    place = bisect_left(rounds, True, key=lambda t: overshoot(settings, t, curvature, laplacian) <= 1)
+    return rounds[place] if place < len(rounds) else None
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,14 @@ class Landscape:
     term: Term
     curvature: float
     """Of this agent's own term, at most."""
+    noisy: bool = False
+    """The term gives other numbers each time, as one that draws minibatches does."""
+
+    @property
+    def credible(self) -> float:
+        """The squared length of a state beyond which a run has diverged."""
+        corner = np.linalg.norm(np.maximum(-self.low, self.high))
+        return len(self.targets) * float(corner + DIVERGED * max(float(np.linalg.norm(self.high - self.low)), 1)) ** 2
 
 
 @dataclass(frozen=True)
@@ -137,39 +148,31 @@ class Recursion:
         return Plan(landscape, np.array(start), int(-total.least[0]), int(-total.least[1]))
 
     def _anneal(self, plan: Plan) -> Steps[Array]:
-        settings, landscape, x = self._settings, plan.landscape, plan.start
-        w = normals(self._seed, "annealing", self._name, x.shape)
-        zeta = normals(self._seed, "gradient", self._name, x.shape)
-        up = {
-            other: link_up(self._seed, self._name, other, self._link_failure)
-            for other in self._graph.neighbours[self._name]
-        }
-        furthest = furthest_credible(plan)
-        cost, gradient = landscape.term(x)
-        for done in range(plan.done, settings.rounds):
-            t = plan.first_round + done
+        """The hot path of a network. Its arrays are tiny, so the time goes by the number of calls into numpy."""
+        settings, seed, name, failure = self._settings, self._seed, self._name, self._link_failure
+        x, targets, term, credible = plan.start, plan.landscape.targets, plan.landscape.term, plan.landscape.credible
+        w, zeta = normals(seed, "annealing", name, x.shape), normals(seed, "gradient", name, x.shape)
+        links = [(other, link_up(seed, name, other, failure)) for other in self._graph.neighbours[name]]
+        rounds, noise, first = settings.rounds, settings.gradient_noise, plan.first_round
+        cost, gradient = term(x)
+        for t in range(first + plan.done, first + rounds):
             states: Mapping[str, Array] = yield Gossip(x)
-            disagreement: Array | float = 0.0
-            for other, link in up.items():
-                if other in states and (not self._link_failure or link[t]):
-                    disagreement = disagreement + (x - states[other])
-            if settings.gradient_noise:
-                gradient = gradient + settings.gradient_noise * zeta[t]
-            x = step(x, disagreement, gradient, w[t], settings, t)
-            if not np.abs(x).max() <= furthest:
+            apart = [x - states[other] for other, up in links if other in states and (not failure or up[t])]
+            if noise:
+                gradient = gradient + noise * zeta[t]
+            weights_t = weights(settings, t)
+            x = step(x, reduce(add, apart) if apart else 0.0, gradient, w[t], weights_t)
+            if not np.vdot(x, x) <= credible:
                 self._done = 0
-                raise SolveError(f"the state diverged at t = {t}: raise first_round, or lower c_alpha or c_beta")
-            cost, gradient = landscape.term(x)
-            self._done = done + 1
-            temperature = weights(settings, t)[2]
-            self.estimate = Estimate(landscape.targets, x, cost, temperature, None, self._done / settings.rounds)
+                raise SolveError(diverged(t))
+            cost, gradient = term(x)
+            self._done = done = t + 1 - first
+            self.estimate = Estimate(targets, x, cost, weights_t[2], None, done / rounds)
         return x
 
 
-def furthest_credible(plan: Plan) -> float:
-    """The size of a coordinate beyond which a run has diverged."""
-    low, high = plan.landscape.low, plan.landscape.high
-    return float(np.abs([low, high]).max() + DIVERGED * max(float(np.linalg.norm(high - low)), 1.0))
+def diverged(t: int) -> str:
+    return f"the state diverged at t = {t}: raise first_round, or lower c_alpha or c_beta"
 
 
 def _starts(settings: Paper, targets: Sequence[str], centre: Array) -> Array:
