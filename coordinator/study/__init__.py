@@ -1,0 +1,1 @@
+"""Many seeded trials of one topology, scored against its truth."""
