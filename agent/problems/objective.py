@@ -45,12 +45,12 @@ class Objective:
     def values(self, points: Array) -> Array:
         return self._call(points, with_gradients=False)[0]
 
-    def evaluate(self, points: Array, step: float = DIFFERENCE_STEP) -> tuple[Array, Array]:
+    def evaluate(self, points: Array) -> tuple[Array, Array]:
         """Values and gradients: f's own, or else by `differences`."""
         values, gradients = self._call(points, with_gradients=True)
-        return values, self.differences(points, step) if gradients is None else gradients
+        return values, self.differences(points) if gradients is None else gradients
 
-    def differences(self, points: Array, step: float = DIFFERENCE_STEP) -> Array:
+    def differences(self, points: Array, step: Array | float = DIFFERENCE_STEP) -> Array:
         """Gradients from values `step` of the region's width to each side, and no further out than its edge."""
         count, d = points.shape
         low, high = self._region.T

@@ -2,69 +2,111 @@
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, Mask
 from agent.methods.base import Steps
-from agent.methods.search.landscape import Landscape
+from agent.methods.search.landscape import ROUNDING, Landscape
 
+# Of the region: short enough to stay in the well where a chain starts.
 FIRST_STEP = 0.01
-# The relative error that a summed cost is assumed to have.
-ROUNDING = 1e-14
+# Steps between looks at which chains are worth going on with.
+REVIEW = 5
+# A chain starts afresh once its slope has grown or shrunk by this factor.
+STEEP = 1e20
 
 
-def dot(a: Array, b: Array) -> Array:
+def _dot(a: Array, b: Array) -> Array:
     return np.einsum("ki,ki->k", a, b)  # type: ignore[no-any-return]
 
 
-def descend(land: Landscape, starts: Array, steps: int, tolerance: float) -> Steps[tuple[Array, Array]]:
-    """Where the chains end and what they cost there. A chain stops when its next step is shorter than `tolerance`."""
-    x = starts.copy()
-    cost, gradient = yield from land.slopes(x)
-    ends, end_costs, moving = x.copy(), cost.copy(), np.arange(len(x))
-    # Each chain measures cost in units of its first slope, so that squares neither overflow nor vanish.
-    unit = np.abs(gradient).max(axis=1, keepdims=True)
-    unit[unit == 0] = 1
-    gradient /= unit
-    inverse = np.tile(FIRST_STEP * np.eye(land.d), (len(x), 1, 1))
-    reach = np.full(len(x), FIRST_STEP)
-    fresh = np.ones(len(x), dtype=bool)
-    for _ in range(steps):
-        free = ~(((x <= 0) & (gradient > 0)) | ((x >= 1) & (gradient < 0)))
-        direction = -(inverse @ (gradient * free)[..., None])[..., 0] * free
-        length = np.sqrt(dot(direction, direction))
-        going = np.minimum(length, reach) > tolerance
+def unblocked(points: Array, gradients: Array) -> Mask:
+    """The coordinates that are not pressed against a face of the cube."""
+    return ~(((points <= 0) & (gradients > 0)) | ((points >= 1) & (gradients < 0)))
+
+
+class _Chains:
+    """The chains that are still moving. Every attribute has a row for each."""
+
+    def __init__(self, x: Array, cost: Array, gradient: Array) -> None:
+        count, d = x.shape
+        self.number, self.x, self.cost, self.reviewed_cost = np.arange(count), x.copy(), cost, cost.copy()
+        self.gradient, self.unit = gradient, np.ones(count)
+        self.inverse, self.guessed = np.empty((count, d, d)), np.ones(count, dtype=bool)
+        self._restart(self.guessed, gradient)
+        self.reach = np.full(count, FIRST_STEP)
+        self._aim()
+
+    def keep(self, going: Mask) -> None:
         if not going.all():
-            moving, x, cost, gradient, unit, inverse, reach, fresh, free, direction, length = (
-                a[going] for a in (moving, x, cost, gradient, unit, inverse, reach, fresh, free, direction, length)
-            )
-            if not len(moving):
-                break
-        length, direction = np.minimum(length, reach), direction * np.minimum(1, reach / length)[:, None]
-        trial = np.clip(x + direction, 0, 1)
-        trial_cost, trial_gradient = yield from land.slopes(trial)
-        trial_gradient /= unit
+            vars(self).update({name: rows[going] for name, rows in vars(self).items()})
 
-        s, y = trial - x, (trial_gradient - gradient) * free
-        before, after, rise = dot(gradient, s), dot(trial_gradient, s), (trial_cost - cost) / unit[:, 0]
+    def _restart(self, which: Mask, gradient: Array) -> None:
+        """Forget the curvature. Cost is measured in units of this slope, so that squares never overflow or vanish."""
+        steepest = np.abs(gradient[which]).max(axis=1)
+        self.unit[which] = np.where(steepest > 0, steepest, 1)
+        self.gradient[which] = gradient[which] / self.unit[which, None]
+        self.inverse[which], self.guessed[which] = FIRST_STEP * np.eye(self.x.shape[1]), True
+
+    def _aim(self) -> None:
+        self.free = unblocked(self.x, self.gradient)
+        newton = -(self.inverse @ (self.gradient * self.free)[..., None])[..., 0] * self.free
+        length = np.sqrt(_dot(newton, newton))
+        self.length = np.minimum(length, self.reach)
+        self.step = newton * (self.reach / np.maximum(length, self.reach))[:, None]
+
+    def advance(self, trial: Array, cost: Array, slope: Array) -> None:
+        """Move to the trial points that are lower, shorten the other chains' steps, and aim again."""
+        with np.errstate(over="ignore"):
+            gradient = (slope / self.unit[:, None]).clip(-STEEP, STEEP)
+            rise = ((cost - self.cost) / self.unit).clip(-STEEP, STEEP)
+        s = np.clip(self.step, -self.x, 1 - self.x)
+        before, after = _dot(self.gradient, s), _dot(gradient, s)
         # Near the bottom, rounding hides the fall in cost, but the slopes at both ends still show it.
-        hidden = (trial_cost - cost <= ROUNDING * np.abs(cost)) & (np.abs(after) < -0.9 * before)
+        hidden = (cost - self.cost <= ROUNDING * np.abs(cost)) & (np.abs(after) < -0.9 * before)
         taken = (rise < 1e-4 * np.minimum(before, 0)) | hidden
-        curved = dot(s, y) > 1e-10 * np.sqrt(dot(s, s) * dot(y, y))
-        _learn(inverse, s, y, curved & taken, fresh)
-        fresh &= ~(curved & taken)
-        inverse[taken & ~curved] *= 3
-        parabola = -before / np.maximum(2 * (rise - before), 1e-300)
-        reach = np.where(taken, np.maximum(reach, 3 * length), length * np.clip(parabola, 0.1, 0.5))
-        x[taken], cost[taken], gradient[taken] = trial[taken], trial_cost[taken], trial_gradient[taken]
-        ends[moving], end_costs[moving] = x, cost
-    return ends, end_costs
+        self._learn(s, (gradient - self.gradient) * self.free, taken)
+        # Where a parabola through both ends is least, as a fraction of the step.
+        fraction = -before / np.maximum(2 * (rise - before), np.abs(before) + 1e-300)
+        self.reach = np.where(taken, np.maximum(self.reach, 3 * self.length), self.length * fraction.clip(0.1, 0.5))
+        self.x[taken], self.cost[taken], self.gradient[taken] = trial[taken], cost[taken], gradient[taken]
+        steepest = np.abs(gradient).max(axis=1)
+        if (changed := taken & ((steepest >= STEEP) | (steepest < 1 / STEEP))).any():
+            self._restart(changed, slope)
+        self._aim()
+
+    def _learn(self, s: Array, y: Array, taken: Mask) -> None:
+        """The BFGS update of the inverse Hessians. Where the cost does not curve upwards, steps grow instead."""
+        sy, yy = _dot(s, y), _dot(y, y)
+        curved = taken & (sy > 1e-10 * np.sqrt(_dot(s, s) * yy)) & (yy > 1e-200)
+        first = curved & self.guessed
+        self.inverse[first] = (sy[first] / yy[first])[:, None, None] * np.eye(s.shape[1])
+        self.guessed &= ~curved
+        self.inverse[taken & ~curved & (self.length < self.reach)] *= 3
+        rho = curved / np.where(curved, sy, 1)
+        hy = (self.inverse @ y[..., None])[..., 0]
+        v = rho[:, None] * ((1 + rho * _dot(y, hy))[:, None] / 2 * s - hy)
+        self.inverse += np.stack([s, v], axis=2) @ np.stack([v, s], axis=1)
 
 
-def _learn(inverse, s, y, use, fresh) -> None:  # type: ignore[no-untyped-def]
-    """The BFGS update of the inverse Hessians, in place."""
-    sy = np.where(use, dot(s, y), 1)
-    first = use & fresh
-    inverse[first] = (sy[first] / dot(y, y)[first])[:, None, None] * np.eye(s.shape[1])
-    rho = use / sy
-    hy = (inverse @ y[..., None])[..., 0]
-    v = rho[:, None] * (((1 + rho * dot(y, hy)) / 2)[:, None] * s - hy)
-    inverse += np.stack([s, v], axis=2) @ np.stack([v, s], axis=1)
+def descend(
+    land: Landscape, starts: Array, steps: int, tolerance: float, record: float | None = None
+) -> Steps[tuple[Array, Array, Mask]]:
+    """Where the chains end, what they cost there, and whether their steps fell below `tolerance`.
+
+    Given the `record` to beat, a chain is also dropped once it falls too slowly to beat that and the other chains.
+    """
+    chains = _Chains(starts, *(yield from land.slopes(starts)))
+    ends, costs, settled = starts.copy(), chains.cost.copy(), np.zeros(len(starts), dtype=bool)
+    for step in range(steps):
+        going = chains.length > tolerance
+        settled[chains.number] = ~going
+        if record is not None and step % REVIEW == 0:
+            if step >= 4 * REVIEW:
+                going &= chains.cost - 8 * (chains.reviewed_cost - chains.cost) < min(record, costs.min())
+            chains.reviewed_cost = chains.cost.copy()
+        if not going.any():
+            break
+        chains.keep(going)
+        trial = np.clip(chains.x + chains.step, 0, 1)
+        chains.advance(trial, *(yield from land.slopes(trial)))
+        ends[chains.number], costs[chains.number] = chains.x, chains.cost
+    return ends, costs, settled

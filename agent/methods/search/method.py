@@ -1,16 +1,21 @@
-"""The search from start to finish."""
+"""The search from start to finish: examine the cost, explore its wells, finish the best of them, and report."""
 
 import numpy as np
 
 from agent.arrays import Array
 from agent.draws import generator
 from agent.methods.base import Estimate, Outcome, Steps, Task
-from agent.methods.search.descent import descend
-from agent.methods.search.landscape import Landscape, Term
-from agent.results import Solution
+from agent.methods.search.explore import Explorer
+from agent.methods.search.finish import Finish, average, polish
+from agent.methods.search.landscape import Landscape, Term, agreed
+from agent.results import Alternative, Solution
 from agent.topology.schema import Ensemble
 
 TARGET = "x"
+# How many of the points in each sum are shown to observers.
+SHOWN = 32
+# Of the region's width.
+ON_EDGE = 1e-6
 
 
 class Search:
@@ -18,15 +23,64 @@ class Search:
 
     def __init__(self, objective: Term, region: Array, settings: Ensemble, seed: int) -> None:
         self.estimate: Estimate | None = None
-        self._land = Landscape(objective, np.asarray(region, dtype=float), self._watch)
+        self._objective, self._region = objective, np.asarray(region, dtype=float)
         self._settings, self._seed = settings, seed
+        self._explorer: Explorer | None = None
 
     def solve(self, task: Task) -> Steps[Outcome]:
-        starts = generator(self._seed, "search").random((64, self._land.d))
-        points, costs = yield from descend(self._land, starts, 200, 1e-10)
-        best = self._land.place(points)[costs.argmin()]
-        return Outcome("converged", {TARGET: Solution(x=best.tolist(), cost=float(costs.min()))})
+        self.estimate = self._explorer = None
+        land, rng = Landscape(self._objective, self._region, self._watch), generator(self._seed, "search")
+        yield from land.examine(rng)
+        if land.d:
+            explorer = self._explorer = Explorer(land, self._settings, rng)
+            yield from explorer.explore()
+            found, effort = explorer.minima.points, self._settings.effort
+            finish = (
+                yield from average(land, found, explorer.centres, effort)
+                if land.noisy
+                else polish(land, found, effort, rng)
+            )
+        else:
+            only = np.zeros((1, 0))
+            finish = Finish(only, (yield from land.samples(only, 512 if land.noisy else 1)).mean(axis=0))
+        x, costs = (yield from agreed(land.place(finish.points))), finish.costs
+        self.estimate = Estimate((TARGET,), x[:1], costs[:1], 0.0, _shown(x), 1.0)
+        solution = Solution(
+            x=x[0].tolist(),
+            cost=costs[0],
+            ambiguous=finish.ambiguous,
+            alternatives=[Alternative(x=p.tolist(), cost=cost) for p, cost in zip(x[1:], costs[1:], strict=True)],
+            warnings=[*finish.warnings, *_warnings(land, finish.points[0])],
+        )
+        return Outcome("converged", {TARGET: solution})
 
-    def _watch(self, points: Array, costs: Array) -> None:
-        chains = self._land.place(points)
-        self.estimate = Estimate((TARGET,), chains[None, costs.argmin()], costs.min(keepdims=True), 0.0, chains[None])
+    def _watch(self, x: Array, costs: Array, noisy: bool) -> None:
+        """Show the cheapest point so far. Under noise that would be the luckiest, so show the latest sum's."""
+        least, last, explorer = [costs.argmin()], self.estimate, self._explorer
+        best = (
+            (last.x, last.cost) if last and not noisy and last.cost[0] <= costs[least[0]] else (x[least], costs[least])
+        )
+        temperature, progress = (explorer.temperature, explorer.progress) if explorer else (0.0, 0.0)
+        self.estimate = Estimate((TARGET,), *best, temperature, _shown(x), progress)
+
+
+def _shown(x: Array) -> Array:
+    return x[None, np.arange(SHOWN) * len(x) // SHOWN]
+
+
+def _warnings(land: Landscape, point: Array) -> list[str]:
+    warnings = []
+    if land.wrong_gradient:
+        warnings.append(
+            "The objective's gradient does not match its values, so finite differences were used instead. "
+            "annealnet check shows where they differ."
+        )
+    edges = [
+        f"x[{axis}] is at its {'lower' if place < 0.5 else 'upper'} limit"
+        for axis, place in zip(land.axes, point, strict=True)
+        if min(place, 1 - place) < ON_EDGE
+    ]
+    if edges:
+        listed = ", ".join(edges[:3]) + (f", and {len(edges) - 3} more" if len(edges) > 3 else "")
+        warnings.append(f"The answer is on the region's edge ({listed}), so the cost may be lower outside it.")
+    return warnings

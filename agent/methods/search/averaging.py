@@ -1,0 +1,81 @@
+"""Closing in on a minimum of a noisy cost: Newton steps with a falling gain, and the mean of where they go.
+
+No step is ever chosen for having a low cost, so lucky values cannot mislead it.
+"""
+
+from math import ceil
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.methods.base import Steps
+from agent.methods.search.descent import unblocked
+from agent.methods.search.landscape import Landscape
+
+# The half-widths tried for differences, as fractions of the region.
+WIDTHS = np.geomspace(1e-3, 0.2, 10)
+# Above this many axes, a Hessian by differences takes too many evaluations and only its diagonal is used.
+FULL_HESSIAN = 30
+
+
+def settle(land: Landscape, point: Array, steps: int, repeats: int) -> Steps[Array]:
+    """Take `steps` steps, each on the mean of `repeats` gradients."""
+    widths, bends = yield from _widths(land, point)
+    # From here on each axis is measured in its width, over which the cost bends about as much along all of them.
+    hessian = np.diag(np.abs(bends))
+    if land.d <= FULL_HESSIAN:
+        land.step = widths
+        measured = yield from land.hessian(point, widths, max(2, repeats // 4))
+        hessian = _positive(measured * np.outer(widths, widths))
+    unit = np.abs(hessian).max()
+    if unit == 0:
+        return point
+    hessian = hessian / unit + 1e-9 * np.eye(land.d)
+    path, last, reversals = [], np.zeros(land.d), 0
+    for _ in range(steps):
+        gradient, move = (yield from _gradient(land, point, widths, repeats)) * widths / unit, np.zeros(land.d)
+        free = unblocked(point, gradient)
+        move[free] = -np.linalg.solve(hessian[np.ix_(free, free)], gradient[free])
+        # Kesten's rule: the gain falls only when the steps turn back on themselves.
+        reversals += int(gradient @ last > 0)
+        last, move = move, move * widths / (1 + reversals / 3)
+        point = np.clip(point + move / max(1, np.max(np.abs(move) / np.maximum(widths, 0.02))), 0, 1)
+        path.append(point)
+    return np.mean(path[steps // 4 :], axis=0)  # type: ignore[no-any-return]
+
+
+def _gradient(land: Landscape, point: Array, widths: Array, repeats: int) -> Steps[Array]:
+    """Differences as wide as these are biased by a lopsided well, so two widths are extrapolated to none."""
+    land.step = widths
+    _, [gradient] = yield from land.slopes(point[None], repeats)
+    if not land.has_gradient:
+        land.step = 2 * widths
+        _, [wider] = yield from land.slopes(point[None], ceil(repeats / 4))
+        gradient = (4 * gradient - wider) / 3
+    return np.asarray(gradient)
+
+
+def _widths(land: Landscape, point: Array) -> Steps[tuple[Array, Array]]:
+    """For each axis, the least half-width over which the cost's bend stands out from its noise, and that bend."""
+    widths, bends, clearest = np.zeros(land.d), np.zeros(land.d), np.full(land.d, -np.inf)
+    axes = np.arange(land.d)
+    for width in WIDTHS:
+        triples = np.tile(point, (len(axes), 3, 1))
+        triples[np.arange(len(axes)), :, axes] = np.clip(point[axes, None], width, 1 - width) + width * np.r_[-1, 0, 1]
+        samples = yield from land.samples(triples.reshape(-1, land.d), 16)
+        second = samples.reshape(len(samples), -1, 3) @ [1, -2, 1] / (land.spread or 1)
+        clarity = second.mean(axis=0) / (second.std(axis=0) + 1e-12)
+        better = clarity > clearest[axes]
+        widths[axes[better]], bends[axes[better]] = width, second.mean(axis=0)[better] * land.spread
+        clearest[axes] = np.maximum(clearest[axes], clarity)
+        axes = axes[clarity < 1.5]
+        if not len(axes):
+            break
+    return widths, bends
+
+
+def _positive(hessian: Array) -> Array:
+    """Made positive definite, with no curvature smaller than the noise that its asymmetry shows."""
+    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+    noise = np.linalg.norm((hessian - hessian.T) / 2, 2)
+    return (vectors * np.maximum(np.abs(values), noise)) @ vectors.T  # type: ignore[no-any-return]

@@ -1,0 +1,145 @@
+"""From the minima that were found to an answer: polishing them, telling them apart, and saying what is in doubt."""
+
+from math import ceil, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.arrays import Array, Mask
+from agent.methods.base import Steps
+from agent.methods.search.averaging import settle
+from agent.methods.search.cloud import Cloud, anneal
+from agent.methods.search.descent import descend
+from agent.methods.search.landscape import ROOM, ROUNDING, Landscape
+
+FINALISTS, NOISY_FINALISTS = 10, 4
+TOLERANCE = 1e-11
+# Where to look for a hill between two minima, from the costlier one.
+BETWEEN = np.array([0.01, 0.05, 0.2, 0.5, 0.8])
+# Equally cheap points with no hill between them are different answers if they are this far apart.
+APART = 1e-2
+
+
+class Finish(NamedTuple):
+    points: Array
+    """Distinct minima, cheapest first."""
+    costs: Array
+    ambiguous: bool = False
+    warnings: tuple[str, ...] = ()
+
+
+def polish(land: Landscape, points: Array, effort: float, rng: np.random.Generator) -> Steps[Finish]:
+    """For a cost without noise."""
+    steps = ceil((200 + 10 * land.d) * sqrt(max(1, effort)))
+    finalists = points[: min(FINALISTS, ROOM // land.d**2)]
+    points, costs, settled = yield from descend(land, finalists, steps, TOLERANCE)
+    best = costs.argmin()
+    # Finer differences help where the region is much wider than the well. A descent never climbs, so they do no harm.
+    land.step = 1e-8
+    points[[best]], costs[[best]], settled[[best]] = yield from descend(
+        land, points[[best]], 10 * steps, TOLERANCE / 100
+    )
+
+    slack, smooth = yield from _probe(land, points[best], costs[best], rng)
+    if not smooth:
+        # A kink, a step or coarse rounding can stop a descent short. A cloud needs no gradient.
+        cloud = Cloud(points[best], 1e-4, min(16 + 8 * land.d, ROOM // land.d))
+        settled[best] = not (yield from anneal(land, [cloud], rng, steps, 1e-9))
+        if cloud.best_cost < costs[best] - ROUNDING * abs(costs[best]):
+            settled[best] |= cloud.best_cost > costs[best] - slack
+            points[best], costs[best] = cloud.best, cloud.best_cost
+        else:
+            settled[best] = True
+    warnings = [] if settled[best] else ["The cost was still falling slowly when the search ended; raise effort."]
+    settled[best] = True
+    order = np.argsort(np.where(settled, costs, np.inf), kind="stable")[: settled.sum()]
+    points, costs = points[order], costs[order]
+
+    hills = (yield from _hills(land, points, 1))[0]
+    rounding = ROUNDING * abs(costs[0])
+    walled = hills > rounding + 1e-3 * slack
+    tied = costs - costs[0] <= np.where(walled[:, 0], np.minimum(slack, rounding + 1e-6 * hills[:, 0]), slack)
+    gaps = np.abs(points[:, None] - points).max(axis=2)
+    kept = _distinct((walled & (gaps > 1e-6)) | (tied[:, None] & (gaps > APART)))
+    rivals = [index for index in kept[1:] if tied[index]]
+    if not walled[rivals, 0].all():
+        warnings.append("The cost is flat around the answer, so other points are just as good; see alternatives.")
+    elif rivals:
+        warnings.append("Another minimum is just as good; see alternatives. A narrower region can choose between them.")
+    return Finish(points[kept], costs[kept], bool(rivals), tuple(warnings))
+
+
+def average(land: Landscape, points: Array, centres: list[Array], effort: float) -> Steps[Finish]:
+    """For a noisy cost. Each stage measures fewer points for longer, and afresh."""
+    points = yield from _separated(land, np.vstack([points[:FINALISTS], *centres]), 32)
+    points = np.vstack([points[:NOISY_FINALISTS], *centres[:1]])
+    for point in points:
+        point[:] = yield from _improved(land, point, 12, 8)
+    points = yield from _separated(land, points, 128)
+    for steps in (16, 48):
+        points[0] = yield from _improved(land, points[0], steps, ceil(effort * (64 if land.has_gradient else 16)))
+
+    samples = yield from land.samples(points, 512)
+    samples, points = (a[..., np.argsort(samples.mean(axis=0), kind="stable")] for a in (samples, points.T))
+    costs = samples.mean(axis=0)
+    ambiguous = not _positive(samples[:, 1:] - samples[:, :1]).all()
+    error = np.std((samples[:, 0] - costs[0]) / land.spread) * land.spread / sqrt(len(samples))
+    warnings = [
+        f"The objective is noisy, so x is an average and the cost has a standard error of {error:.2g}. "
+        "More effort averages for longer."
+    ]
+    if ambiguous:
+        warnings.append("Another minimum is just as good, within the noise; see alternatives.")
+    return Finish(points.T, costs, ambiguous, tuple(warnings))
+
+
+def _probe(land: Landscape, point: Array, cost: float, rng: np.random.Generator) -> Steps[tuple[float, bool]]:
+    """The difference in cost that is too small to matter here, and whether this is the bottom of a smooth bowl."""
+    directions = rng.standard_normal((8, land.d))
+    # Along the faces that the point lies on, since the cost may well rise in a straight line away from them.
+    along = directions * ((point > 0) & (point < 1))
+    probes = np.clip(point + np.vstack([1e-3 * directions, 1e-5 * along, 1e-6 * along, 1e-5 * directions]), 0, 1)
+    rises = (yield from land.costs(probes)).reshape(4, -1) - cost
+    far, near, nearer, _ = rises.mean(axis=1)
+    slack = 1e-5 * abs(far) + ROUNDING * abs(cost)
+    # A tenth of the distance gives a hundredth of the rise in a bowl, and a tenth at a kink.
+    return slack, bool(rises.min() >= -slack and (abs(nearer) < 0.02 * near or not along.any()))
+
+
+def _hills(land: Landscape, points: Array, repeats: int) -> Steps[Array]:
+    """[repeat, i, j] for j < i: how far the cost rises above point i on the way to point j."""
+    hills = np.zeros((repeats, len(points), len(points)))
+    later, earlier = np.tril_indices(len(points), -1)
+    if len(later):
+        paths = points[later, None] + np.r_[0, BETWEEN][:, None] * (points[earlier] - points[later])[:, None]
+        samples = (yield from land.samples(paths.reshape(-1, land.d), repeats)).reshape(repeats, len(later), -1)
+        hills[:, later, earlier] = samples[:, np.arange(len(later)), samples.mean(axis=0).argmax(axis=1)]
+        hills[:, later, earlier] -= samples[..., 0]
+    return hills
+
+
+def _improved(land: Landscape, point: Array, steps: int, repeats: int) -> Steps[Array]:
+    """Where `settle` leads, unless that is clearly worse, as it can be where the cost is far from a bowl."""
+    settled = yield from settle(land, point, steps, repeats)
+    samples = yield from land.samples(np.array([point, settled]), 8 * repeats)
+    return point if _positive(samples[:, 1] - samples[:, 0]) else settled
+
+
+def _separated(land: Landscape, points: Array, repeats: int) -> Steps[Array]:
+    """The points, cheapest first, that a hill clear of the noise parts from all cheaper ones."""
+    points = points[np.argsort((yield from land.samples(points, repeats)).mean(axis=0), kind="stable")]
+    return points[_distinct(_positive((yield from _hills(land, points, 16)), 5))]
+
+
+def _positive(samples: Array, errors: float = 3) -> Mask:
+    """Whether the mean along the first axis is above 0 by so many standard errors."""
+    samples = samples / (np.abs(samples).max(initial=0) or 1)
+    return samples.mean(axis=0) > errors * samples.std(axis=0) / sqrt(len(samples))  # type: ignore[no-any-return]
+
+
+def _distinct(differs: Mask) -> list[int]:
+    kept: list[int] = []
+    for index, row in enumerate(differs):
+        if row[kept].all():
+            kept.append(index)
+    return kept

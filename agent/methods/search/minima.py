@@ -1,0 +1,63 @@
+"""The minima found so far, and the kicks that start new chains from them."""
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.methods.search.landscape import ROUNDING
+
+KEPT = 64
+
+
+class Minima:
+    """The cheapest distinct points, cheapest first. Points within `same` along every axis count as one."""
+
+    def __init__(self, d: int, same: float) -> None:
+        self._same = same
+        self.points: Array = np.zeros((0, d))
+        self.costs: Array = np.zeros(0)
+
+    @property
+    def record(self) -> float:
+        """A cost below this is a new find, rather than the best minimum again to more digits."""
+        if not len(self.costs):
+            return np.inf
+        return float(self.costs[0] - 1e-4 * (np.median(self.costs) - self.costs[0]) - ROUNDING * abs(self.costs[0]))
+
+    def add(self, points: Array, costs: Array) -> None:
+        points, costs = np.vstack([self.points, points]), np.concatenate([self.costs, costs])
+        left, kept = np.argsort(costs, kind="stable"), list[int]()
+        while len(left) and len(kept) < KEPT:
+            kept.append(left[0])
+            left = left[np.abs(points[left] - points[left[0]]).max(axis=1) > self._same]
+        self.points, self.costs = points[kept], costs[kept]
+
+    def take(self, count: int) -> Array:
+        """Give up the cheapest points, and forget the rest."""
+        taken, self.points, self.costs = self.points[:count], self.points[:0], self.costs[:0]
+        return taken
+
+    def kicked(self, count: int, jumps: Array, noise: float, rng: np.random.Generator) -> Array:
+        """Copies of the better minima, each moved in one of four ways. `jumps` lead from well to well."""
+        known, d = self.points.shape
+
+        def pick() -> Array:
+            return self.points.take((known * rng.random(count) ** 3).astype(int), axis=0)
+
+        size = noise * 10 ** rng.uniform(-2.5, -0.5, (count, 1))
+        few = rng.random((count, d)) < 1 / d
+        few[np.arange(count), rng.integers(d, size=count)] = True
+        kinds = [
+            size * rng.standard_normal((count, d)),
+            size * rng.standard_cauchy((count, d)) * few,
+            # Wells often repeat, so the step between two of them is likely to lead from a third to a fourth.
+            pick() - self.points[rng.integers(known, size=count)],
+        ]
+        if len(jumps):
+            taken = jumps[rng.integers(len(jumps), size=(count, 3))] * (rng.random((count, 3, 1)) < [[1], [0.8], [0.3]])
+            kinds.append(taken.sum(axis=1))
+        kicks = np.stack(kinds)[np.arange(count) % len(kinds), np.arange(count)]
+        starts = pick() + kicks
+        # Minima often lie around a deeper one.
+        starts[:3] = [self.points[:cheapest].mean(axis=0) for cheapest in (4, 16, KEPT)]
+        # Reflect at the faces of the cube.
+        return np.asarray(1 - np.abs(1 - np.abs(starts) % 2))
