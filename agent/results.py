@@ -28,7 +28,7 @@ class Solution(BaseModel):
     warnings: list[str] = []
     sensors: int | None = Field(None, description="Ranging: how many sensors' readings were used.")
     set_aside: int = Field(0, description="Ranging: how many readings were left out as absurd.")
-    offset: float | None = Field(None, description="With learn_offset: the mean offset taken off the ranges.")
+    offset: float | None = Field(None, description="With learn_offset: what was taken off every range.")
 
 
 class AgentResult(BaseModel):

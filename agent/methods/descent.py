@@ -16,14 +16,17 @@ class Chains:
     """Every array is led by the axes (targets, chains)."""
 
     def __init__(self, space: Plane, start: Array, radius: Array, stiffness: Array) -> None:
-        self._space, self._stiffness = space, stiffness[:, None, None]
+        self.space, self._stiffness = space, stiffness[:, None, None]
         self.trial = start
         """Where the next total is to be taken."""
         self.x = start
         """The best point that each chain has reached."""
         self.fit = Fit(np.full((*start.shape[:2], 1), np.inf), space.dimension)
         """The total at x."""
+        self.best = np.arange(len(start)), np.zeros(len(start), dtype=np.intp)
+        """Indexes each target's cheapest chain."""
         self.step = np.zeros_like(start)
+        """From x."""
         self.gain = np.full(start.shape[:2], np.inf)
         """How much lower than at x the cost is expected to get."""
         self.exact: Mask = np.zeros(start.shape[:2], dtype=bool)
@@ -38,25 +41,27 @@ class Chains:
         self.exact = np.where(better, ~hot & (fit.cost > BRISK * self.fit.cost), self.exact | self._uphill)
         self.x = np.where(better[..., None], self.trial, self.x)
         self.fit = Fit(np.where(better[..., None], fit.packed, self.fit.packed), fit.dimension)
+        self.best = self.best[0], self.fit.cost.argmin(1)
         # A straight step along a curved valley lands on its wall, so a chain gets one more step to come down.
         self._uphill = ~better & ~self._uphill
-        self._radius = np.where(better, np.maximum(self._radius, 3 * self._length), self._length / 4)
+        reserve = np.where(self.exact, self._radius / 16, self._radius)
+        self._radius = np.where(better, np.maximum(reserve, 3 * self._length), self._length / 4)
         origin = np.where(self._uphill[..., None], self.trial, self.x)
         here = Fit(np.where(self._uphill[..., None], fit.packed, self.fit.packed), fit.dimension)
         step, gain = self._newton(origin, here)
-        self.trial = self._space.move(origin, step)
+        self.trial = self.space.move(origin, step)
         self.step = np.where(self._uphill[..., None], self.step, step)
         self.gain = np.where(self._uphill, self.gain, gain)
 
-    def held(self, x: Array, gradient: Array) -> Mask:
+    def _held(self, x: Array, gradient: Array) -> Mask:
         """The coordinates that the region keeps from going downhill."""
-        space = self._space
+        space = self.space
         return space.pinned | ((x <= space.low) & (gradient > 0)) | ((x >= space.high) & (gradient < 0))
 
     def _newton(self, x: Array, fit: Fit) -> tuple[Array, Array]:
         gradient = fit.gradient
         matrix = np.where((self.exact & ~self._uphill)[..., None, None], fit.hessian, fit.gauss_newton)
-        free = ~self.held(x, gradient) if self._space.bounded else None
+        free = ~self._held(x, gradient) if self.space.bounded else None
         if free is not None:
             gradient, matrix = gradient * free, matrix * (free[..., None] & free[..., None, :])
         curvature, axes = np.linalg.eigh(matrix)

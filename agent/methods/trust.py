@@ -31,12 +31,12 @@ def distinct(points: Array, cost: Array, settled: Mask, scale: float) -> list[in
     return chosen
 
 
-def margin(scene: Survey, cost: Array, unknowns: int) -> Array:
-    """For each target, how much more than `cost` another minimum may cost and still fit within the noise."""
+def margin(scene: Survey, scatter: Array, unknowns: int) -> Array:
+    """For each target, how much more than the answer another minimum may cost and still fit within the noise."""
     spare = np.maximum(scene.sensors - unknowns, 1)
-    stated = 2 * np.log(ODDS) * np.maximum(1, np.where(cost > _chi_squared_limit(spare), cost / spare, 1))
+    stated = 2 * np.log(ODDS) * np.where(scatter > _chi_squared_limit(spare), scatter / spare, 1)
     # With the noise unknown, the likelihood of a minimum goes as cost^(-spare / 2).
-    inferred = np.maximum(cost * (ODDS ** (2 / spare) - 1), 2 * np.log(ODDS) * (FINEST * scene.scale) ** 2)
+    inferred = np.maximum(scatter * (ODDS ** (2 / spare) - 1), 2 * np.log(ODDS) * (FINEST * scene.scale) ** 2)
     return np.where(scene.with_sigma == scene.sensors, stated, inferred)
 
 
@@ -45,11 +45,11 @@ def judge(space: Plane, scene: Survey, row: int, minima: Array, fits: Fit) -> So
     free = ~space.pinned
     x, cost, sensors, unknowns = minima[0], float(fits.cost[0]), int(scene.sensors[row]), int(free.sum())
     spare, stated = sensors - unknowns, scene.with_sigma[row] == sensors
-    information = fits.gauss_newton[0][np.ix_(free, free)] / 2
+    information = fits[0].gauss_newton[np.ix_(free, free)] / 2
     strengths = np.linalg.eigvalsh(information)
     weakest = strengths.min(initial=np.inf)
     dilution = np.sqrt(scene.weight[row] / sensors / weakest) if weakest > 0 else np.inf
-    ties = fits.cost[1:] <= cost + margin(scene, np.full(len(scene.targets), cost), unknowns)[row]
+    ties = fits.cost[1:] <= cost + margin(scene, fits.scatter[0], unknowns)[row]
     if stated:
         disagree = fits.misfit[0] > _chi_squared_limit(max(spare, 1))
     else:
@@ -57,8 +57,8 @@ def judge(space: Plane, scene: Survey, row: int, minima: Array, fits: Fit) -> So
     covariance = None
     if dilution < SINGULAR_DILUTION and (stated or spare > 0):
         # Stated sigmas are believed until the errors rule them out.
-        believed = stated and cost <= _chi_squared_limit(max(spare, 1))
-        variance = 1.0 if believed else max(cost / max(spare, 1), (1e-9 * scene.scale[row]) ** 2)
+        believed = stated and fits.scatter[0] <= _chi_squared_limit(max(spare, 1))
+        variance = 1.0 if believed else max(fits.scatter[0] / max(spare, 1), (1e-9 * scene.scale[row]) ** 2)
         covariance = np.zeros((space.dimension, space.dimension))
         covariance[np.ix_(free, free)] = variance * np.linalg.inv(information)
         covariance = (covariance + covariance.T) / 2
@@ -77,7 +77,7 @@ def judge(space: Plane, scene: Survey, row: int, minima: Array, fits: Fit) -> So
     if disagree:
         error = np.sqrt(fits.misfit[0] / scene.weight[row])
         warnings.append(f"The ranges disagree, by {error:.3g} rms: look for an outlier, an offset or a wrong position.")
-    if (free & ((x <= space.low) | (x >= space.high))).any():
+    if space.on_edge(x):
         warnings.append("The answer is on the region's edge: a better fit may lie outside.")
     if set_aside := int(scene.set_aside[row]):
         warnings.append(f"Set aside as absurdly long: {set_aside} of the {sensors + set_aside} readings.")

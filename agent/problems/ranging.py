@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class Sensor:
         outer = u[..., rows] * u[..., columns]
         sideways = (slope * np.where(distance > 0, bend, 0.0))[..., None]
         parts = (
-            np.stack([value, error * error, slope, trust], -1),
+            np.stack([value, error * error, trust / 2 * error * error, slope, trust], -1),
             slope[..., None] * u,
             trust[..., None] * u,
             trust[..., None] * outer,
@@ -85,6 +86,9 @@ class Fit:
     packed: Array
     dimension: int
 
+    def __getitem__(self, index: Any) -> "Fit":
+        return Fit(self.packed[index], self.dimension)
+
     @property
     def cost(self) -> Array:
         return self.packed[..., 0]
@@ -95,8 +99,13 @@ class Fit:
         return self.packed[..., 1]
 
     @property
+    def scatter(self) -> Array:
+        """The same, with outliers counted only as far as the loss listens to them. It measures the noise."""
+        return self.packed[..., 2]
+
+    @property
     def gradient(self) -> Array:
-        return self.packed[..., 4 : 4 + self.dimension]
+        return self.packed[..., 5 : 5 + self.dimension]
 
     @property
     def gauss_newton(self) -> Array:
@@ -111,11 +120,11 @@ class Fit:
     def by_offset(self) -> tuple[Array, Array, Array]:
         """For b added to every distance: dU/db, and the Gauss-Newton entries for (b, b) and (b, x)."""
         d = self.dimension
-        return self.packed[..., 2], self.packed[..., 3], self.packed[..., 4 + d : 4 + 2 * d]
+        return self.packed[..., 3], self.packed[..., 4], self.packed[..., 5 + d : 5 + 2 * d]
 
     def _matrix(self, number: int) -> Array:
         d = self.dimension
-        return self.packed[..., 4 + 2 * d + number * d * (d + 1) // 2 + _places(d)]
+        return self.packed[..., 5 + 2 * d + number * d * (d + 1) // 2 + _places(d)]
 
 
 @cache

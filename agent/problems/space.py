@@ -33,6 +33,9 @@ class Plane:
     def confine(self, x: Array) -> Array:
         return np.clip(x, self.low, self.high) if self.bounded else x
 
+    def on_edge(self, x: Array) -> bool:
+        return bool((~self.pinned & ((x <= self.low) | (x >= self.high))).any())
+
     def embed(self, x: Array) -> Array:
         """Cartesian coordinates in the unit of the ranges, in which boxes and nearness make sense."""
         return x
