@@ -1,0 +1,102 @@
+"""Whether the sensors can fix each target."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.problems.ranging import Sensor
+from agent.results import Result
+from agent.topology import Paper, Ranging, Topology
+from coordinator.check.findings import Finding, holds, spell, supported, unknown, violated
+from coordinator.study.trials import targets_of
+
+# A set of vectors is flat if its extent across is below this fraction of its extent along.
+FLAT = 1e-3
+
+
+class View(NamedTuple):
+    """The sensors that hear one target, as seen from it."""
+
+    target: str
+    x: Array
+    names: list[str]
+    offsets: Array
+    """From the target to each sensor, in the unit of the ranges."""
+
+
+class Geometry:
+    def __init__(self, topology: Topology, found: Result) -> None:
+        problem = cast(Ranging, topology.problem)
+        # The paper's method takes no notice of the region, so there it cannot settle a mirror pair or pin an axis.
+        if isinstance(topology.method, Paper):
+            problem = problem.model_copy(update={"region": None})
+        self._topology, self._found = topology, found
+        self._space = Sensor(problem, next(iter(topology.agents.values()))).space
+        self._free = ~self._space.pinned
+        self._flat = "plane" if self._free.sum() == 3 else "line"
+        points = topology.truth | {target: solution.x for target, solution in found.solutions.items()}
+        self._views = [self._view(target, points[target]) for target in targets_of(topology) if target in points]
+
+    def general_position(self) -> Finding:
+        """Assumption 12, with d + 1 for its 3."""
+        d = int(self._free.sum())
+        for view in self._views:
+            places = {tuple(self._topology.agents[name].position or ()): name for name in view.names}
+            if len(places) <= d:
+                evidence = f"(i) {view.target} is heard from {len(places)} distinct places, of the {d + 1} needed"
+                return violated(evidence, "add a sensor, or move one of two that coincide")
+            directions = view.offsets / np.maximum(np.linalg.norm(view.offsets, axis=-1, keepdims=True), 1e-300)
+            if _normal(directions[:, self._free]) is not None:
+                evidence = (
+                    f"(ii) {view.target}, at {self._spell(view, view.x)}, is on one {self._flat} with its sensors"
+                )
+                return violated(evidence, f"move a sensor off that {self._flat}", view.x)
+        if not self._views:
+            return self._no_answer()
+        return holds(f"each target is heard from at least {d + 1} places, and is on no {self._flat} with them")
+
+    def mirror(self) -> Finding:
+        advice = f"move a sensor off that {self._flat}, or give the ensemble a region on one side of it"
+        for view in self._views:
+            centre, normal = view.offsets.mean(0), np.zeros(len(view.x))
+            if (across := _normal((view.offsets - centre)[:, self._free])) is not None:
+                normal[self._free] = across
+                step = 2 * (centre @ normal) * normal
+                image = self._space.move(view.x, step)
+                moved = self._space.sight(view.x, image[None])[0][0]
+                # A region that cuts the step short has ruled the image out.
+                if moved >= (1 - FLAT) * np.linalg.norm(step) > FLAT * np.linalg.norm(view.offsets, axis=-1).max():
+                    evidence = (
+                        f"the sensors that hear {view.target} are on one {self._flat}, so {self._pair(view, image)}"
+                    )
+                    return violated(evidence, advice, image)
+            solution = self._found.solutions.get(view.target)
+            if solution and solution.ambiguous and solution.alternatives:
+                image = np.array(solution.alternatives[0].x)
+                evidence = f"for {view.target}, within the noise, {self._pair(view, image)}"
+                return violated(evidence, "add a sensor away from the rest, or give the ensemble a region", image)
+        return supported("the search found no second point that fits as well") if self._views else self._no_answer()
+
+    def _view(self, target: str, point: list[float]) -> View:
+        agents, x = self._topology.agents, np.array(point)
+        names = [name for name, entry in agents.items() if target in entry.ranges]
+        sights = (self._space.sight(np.array(agents[name].position), x[None]) for name in names)
+        return View(target, x, names, np.array([-distance[0] * away[0] for distance, away, _ in sights]))
+
+    def _pair(self, view: View, image: Array) -> str:
+        return f"{self._spell(view, image)} fits as well as {self._spell(view, view.x)}"
+
+    def _spell(self, view: View, point: Array) -> str:
+        return spell(point, 0.01 if self._topology.geodetic else np.abs(view.offsets).max())
+
+    def _no_answer(self) -> Finding:
+        return unknown(f"there is no truth, and the search gave no answer: {self._found.reason}")
+
+
+def _normal(vectors: Array) -> Array | None:
+    """A direction in which the vectors have next to no extent, if there is one."""
+    if not vectors.size:
+        return None
+    extents, axes = np.linalg.eigh(vectors.T @ vectors)
+    return axes[:, 0] if extents[0] <= FLAT**2 * extents[-1] else None
