@@ -1,7 +1,9 @@
 # The numerical example of Swenson, Kar, Poor and Moura, run with the paper's own recursion.
 # The paper prints no coordinates: this layout is a fit to its Table I and to its local minimum near (0.8, 0.3).
 # docs/paper.md explains c_alpha and first_round.
-seed: 1
+# Every agent starts in the local minimum. With this seed they escape it; about one seed in twelve (1, for example)
+# is still there at the end. `annealnet figures examples/paper.yaml` gives the paper's table and figures.
+seed: 2
 agents:
   s1: {position: [-0.6, 0.3], ranges: {target: 1.486606875}}
   s2: {position: [-1.0, 0.1], ranges: {target: 1.664331698}}
