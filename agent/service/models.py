@@ -2,9 +2,11 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
+from agent.limits import MAX_TARGETS
 from agent.results import AgentResult, Status
+from agent.topology.values import Name, NonNegative
 
 Health = Literal["expected", "alive", "one-way", "silent"]
 
@@ -13,6 +15,7 @@ class Neighbour(BaseModel):
     health: Health = Field(description="expected: not heard from yet. one-way: it is heard, but left out.")
     round: int | None = Field(description="Its latest round.")
     silence: float | None = Field(description="Seconds since it was last heard.")
+    problem: str | None = Field(None, description="Why nothing usable comes from it, if that is known.")
 
 
 class State(BaseModel):
@@ -25,6 +28,31 @@ class State(BaseModel):
     estimate: dict[str, list[float]] = Field(description="The current point for each target.")
     progress: float = Field(description="Of the current solve, from 0 to 1.")
     neighbours: dict[str, Neighbour]
+    missing: list[str] = Field([], description="The agents of the topology that do not take part now.")
+
+
+class Submission(BaseModel):
+    """New readings for one agent."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    ranges: dict[Name, NonNegative | None] = Field(
+        max_length=MAX_TARGETS, description="The distance to each target; null withdraws one.", examples=[{"tag": 4.2}]
+    )
+    replace: bool = Field(False, description="Withdraw every target that is not named.")
+    solve: bool = Field(True, description="If false, they wait for a solve that something else starts.")
+
+
+class Receipt(BaseModel):
+    id: str
+    status: Status
+    targets: list[str] = Field(description="Those for which the agent now holds a reading.")
+
+
+class Problem(BaseModel):
+    """Why a request was refused."""
+
+    detail: str
 
 
 class Row(BaseModel):
@@ -47,4 +75,7 @@ class History(BaseModel):
     oldest: int | None = Field(description="The first round still in the buffer.")
     more: bool = Field(description="The reply was cut short: ask again after its last row.")
     rows: list[Row]
-    results: list[AgentResult] = Field(description="Of the solves that ended in these rows.")
+    results: list[AgentResult] = Field(
+        description="Of the solves that ended in these rows. One that ended between two rounds, as a stall can, "
+        "also comes when `after` is the round before it, so it may come again."
+    )

@@ -1,0 +1,60 @@
+"""httpx clients for talking to agents. They ignore proxy settings, which would capture loopback requests too."""
+
+import ssl
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from agent.errors import InputError
+
+AsyncClient, Client, Response, HTTPError = httpx.AsyncClient, httpx.Client, httpx.Response, httpx.HTTPError
+
+
+@cache
+def trusting(ca: Path | None) -> ssl.SSLContext:
+    """Trusts the authorities in the file `ca` and no others, or else the system's."""
+    try:
+        return ssl.create_default_context(cafile=ca)
+    except ssl.SSLError:
+        raise InputError("this is not a PEM file of certificates", ca) from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}", ca) from None
+
+
+def bearer(token: str | None) -> dict[str, str]:
+    return {"Authorization": f"Bearer {token}"} if token else {}
+
+
+def client(token: str | None = None, ca: Path | None = None, *, timeout: float = 5.0) -> Client:
+    """Takes a while to build, so keep it."""
+    return Client(**_settings(token, ca, timeout))
+
+
+def async_client(token: str | None = None, ca: Path | None = None, *, timeout: float = 5.0) -> AsyncClient:
+    """Rely on `timeout`: `asyncio.timeout` around a request can leak its connection."""
+    return AsyncClient(**_settings(token, ca, timeout))
+
+
+def _settings(token: str | None, ca: Path | None, timeout: float) -> dict[str, Any]:
+    # A server drops an idle connection after 5 s, and a request that crossed with that would fail.
+    limits = httpx.Limits(max_connections=None, max_keepalive_connections=None, keepalive_expiry=2.0)
+    return {"headers": bearer(token), "verify": trusting(ca), "timeout": timeout, "limits": limits, "trust_env": False}
+
+
+def explain(error: Exception) -> str:
+    """Why a request failed, in a few words."""
+    if isinstance(error, httpx.HTTPStatusError):
+        status = error.response.status_code
+        return "the token is missing or wrong" if status == 401 else f"it answered with HTTP status {status}"
+    if isinstance(error, httpx.TimeoutException):
+        return "no reply in time"
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return f"its certificate is not trusted: {cause.verify_message}; see --ca"
+        if isinstance(cause, ConnectionRefusedError):
+            return "nothing is listening there"
+        cause = cause.__cause__ or cause.__context__
+    return str(error) or type(error).__name__

@@ -1,0 +1,137 @@
+"""A lean httpx transport for long-lived GETs: one connection for each request, parsed by httptools.
+
+httpx's own transport takes locks and sets a timeout for every piece that it reads, which costs more than a round's
+arithmetic. This one keeps the TLS and the timeouts, and has no pool that could run out.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator
+from pathlib import Path
+from typing import cast
+
+import httptools
+import httpx
+
+from agent.limits import MAX_HEAD_BYTES
+from agent.service.client import bearer, trusting
+
+
+def stream_client(token: str | None, ca: Path | None, timeout: float) -> httpx.AsyncClient:
+    """`timeout` is the seconds allowed for connecting, and for each silence after that."""
+    return httpx.AsyncClient(headers=bearer(token), transport=StreamTransport(ca), timeout=timeout, trust_env=False)
+
+
+class StreamTransport(httpx.AsyncBaseTransport):
+    def __init__(self, ca: Path | None) -> None:
+        self._ca = ca
+
+    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+        url, timeouts, reply = request.url, request.extensions["timeout"], _Reply()
+        tls = trusting(self._ca) if url.scheme == "https" else None
+        try:
+            async with asyncio.timeout(timeouts["connect"]):
+                transport, _ = await asyncio.get_running_loop().create_connection(
+                    lambda: reply, url.raw_host.decode(), url.port or (443 if tls else 80), ssl=tls
+                )
+        except TimeoutError as error:
+            raise httpx.ConnectTimeout("timed out") from error
+        except (OSError, UnicodeError) as error:
+            raise httpx.ConnectError(str(error)) from error
+        try:
+            lines = [b"GET %b HTTP/1.1" % url.raw_path, *(b"%b: %b" % pair for pair in request.headers.raw)]
+            transport.write(b"\r\n".join([*lines, b"", b""]))
+            return await reply.response(timeouts["read"])
+        except BaseException:
+            await reply.aclose()
+            raise
+
+
+class _Reply(asyncio.Protocol, httpx.AsyncByteStream):
+    """The connection's protocol, the parser's callbacks, and the body as httpx reads it."""
+
+    def __init__(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._parser = httptools.HttpResponseParser(self)
+        self._headers: list[tuple[bytes, bytes]] = []
+        self._status: int | None = None
+        self._received = 0
+        self._pieces: list[bytes] = []
+        self._ended = False
+        self._error: httpx.TransportError | None = None
+        self._news: asyncio.Future[None] = self._loop.create_future()
+        self._watchdog: asyncio.TimerHandle | None = None
+
+    async def response(self, silence: float) -> httpx.Response:
+        self._watch(silence, None)
+        while self._status is None:
+            if self._ended:
+                raise self._error or httpx.ReadError("the connection was closed")
+            await self._wait()
+        return httpx.Response(self._status, headers=self._headers, stream=self)
+
+    async def __aiter__(self) -> AsyncIterator[bytes]:
+        pieces = self._pieces
+        while pieces or not self._ended:
+            if pieces:
+                data = b"".join(pieces)
+                pieces.clear()
+                yield data
+            else:
+                await self._wait()
+        if self._error:
+            raise self._error
+
+    async def aclose(self) -> None:
+        self._end(None)
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+
+    def data_received(self, data: bytes) -> None:
+        self._received += len(data)
+        try:
+            self._parser.feed_data(data)
+        except (httptools.HttpParserError, httptools.HttpParserUpgrade):
+            self._end(httpx.RemoteProtocolError("its reply is not HTTP"))
+        if self._status is None and self._received > MAX_HEAD_BYTES:
+            self._end(httpx.RemoteProtocolError("its reply's headers are too long"))
+        self._wake()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._end(httpx.ReadError("the connection was closed"))
+
+    def on_header(self, name: bytes, value: bytes) -> None:
+        if self._status is None:
+            self._headers.append((name, value))
+
+    def on_headers_complete(self) -> None:
+        self._status = self._parser.get_status_code()
+
+    def on_body(self, piece: bytes) -> None:
+        self._pieces.append(piece)
+
+    def on_message_complete(self) -> None:
+        self._end(None)
+
+    def _watch(self, silence: float, received: int | None) -> None:
+        """One timer for each spell of `silence`, and not one for each piece."""
+        if received == self._received:
+            self._end(httpx.ReadTimeout("timed out"))
+        elif not self._ended:
+            self._watchdog = self._loop.call_later(silence, self._watch, silence, self._received)
+
+    def _end(self, error: httpx.TransportError | None) -> None:
+        if not self._ended:
+            self._ended, self._error = True, error
+            if self._watchdog:
+                self._watchdog.cancel()
+            self._transport.abort()
+            self._wake()
+
+    def _wait(self) -> asyncio.Future[None]:
+        self._news = self._loop.create_future()
+        return self._news
+
+    def _wake(self) -> None:
+        if not self._news.done():
+            self._news.set_result(None)

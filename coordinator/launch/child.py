@@ -1,0 +1,76 @@
+"""What the launcher starts: `serve FILE --id NAME FOLDER` for an agent, or else any verb of the command.
+
+An agent loads its problem, takes a free port and writes it to its standard output, or else the fault in its input.
+Once all have done so, each reads its neighbours' addresses from its standard input. So no port is raced for, and no
+deadline runs during a slow start. The end of that input means that the launcher has gone, however it went.
+"""
+
+import json
+import logging
+import os
+import signal
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+from queue import SimpleQueue
+
+from agent.errors import InputError
+
+# Seconds, on top of the deadline, from the launcher's word until the neighbours' streams must be open.
+PATIENCE = 10.0
+
+
+def main() -> None:
+    verb, file = sys.argv[1], Path(sys.argv[2])
+    # A user's objective may print or read, so the pipes move out of its way.
+    orders, reports = os.dup(0), os.dup(1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    lines: SimpleQueue[bytes] = SimpleQueue()
+    threading.Thread(target=_follow, args=(orders, lines, file), name="lifeline", daemon=True).start()
+    if verb == "serve":
+        _serve(file, sys.argv[4], Path(sys.argv[5]), lines, reports)
+    else:
+        from coordinator.cli import main as command
+
+        command()
+
+
+def _follow(orders: int, lines: SimpleQueue[bytes], file: Path) -> None:
+    with suppress(OSError):
+        for line in os.fdopen(orders, "rb"):
+            lines.put(line)
+    with suppress(OSError):
+        file.unlink(missing_ok=True)
+        file.parent.rmdir()
+    if sys.platform != "win32":
+        os.killpg(os.getpid(), signal.SIGKILL)  # with whatever the objective has started
+    os._exit(1)
+
+
+def _serve(file: Path, name: str, folder: Path, lines: SimpleQueue[bytes], reports: int) -> None:
+    from agent.service.access import TOKEN_VARIABLE
+    from agent.service.addresses import LOOPBACK
+    from agent.service.agent import Agent
+    from agent.service.server import listen, log_to_stderr
+    from agent.topology import build
+
+    def report(**content: object) -> None:
+        with os.fdopen(reports, "w") as pipe:
+            print(json.dumps(content, default=str), file=pipe)
+
+    token = os.environ.pop(TOKEN_VARIABLE)
+    try:
+        agent = Agent(build(json.loads(file.read_bytes()), folder, only=name), name, patience=PATIENCE)
+    except InputError as error:
+        report(error=[error.cause, error.file, error.line])
+        sys.exit(2)
+    listener = listen(LOOPBACK, 0)
+    report(url=f"http://{LOOPBACK}:{listener.getsockname()[1]}")
+    log_to_stderr(logging.ERROR)
+    agent.serve(listener, json.loads(lines.get()), token or None)
+
+
+if __name__ == "__main__":
+    main()

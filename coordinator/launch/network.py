@@ -1,0 +1,156 @@
+"""A network of real agents on this machine, seen from outside. It takes no part in the computation."""
+
+import json
+import logging
+import secrets
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, suppress
+from typing import Self
+
+from agent.errors import InputError, RunError
+from agent.results import AgentResult, Result
+from agent.service.client import HTTPError, client
+from agent.service.models import State
+from agent.topology import Graph, Topology
+from coordinator.launch.processes import Children, Process, ending, hear, tell
+
+log = logging.getLogger("annealnet.launch")
+
+Progress = Callable[[str, float], None]
+# Seconds between polls. They grow with the wait, so that a quick solve is seen at once and a long one is left in peace.
+SHORTEST_POLL, LONGEST_POLL = 0.002, 0.1
+# Nothing can listen on port 0, so this stands for an agent that died before it had an address.
+NOWHERE = "http://127.0.0.1:0"
+
+
+class Network:
+    """`with Network(topology) as network: result = network.wait()`
+
+    It needs no event loop and no signal handler, so it works in any thread and in a notebook.
+    """
+
+    def __init__(self, topology: Topology, *, token: str | None = None, progress: Progress | None = None) -> None:
+        """By default the token is a new random one; "" means none. `progress` gets a label and a fraction."""
+        self.topology, self._progress = topology, progress
+        self.token = secrets.token_urlsafe(32) if token is None else token
+        self.urls: dict[str, str] = {}
+        self.processes: dict[str, Process] = {}
+        self._living = list(topology.agents)
+        self._stale: str | None = None
+        self._last: str | None = None
+        self._observer: Process | None = None
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self._children = Children(self.token)
+            stack.callback(lambda: self._children.stop(self._observer))
+            for name in self.topology.agents:
+                part = self.topology.part(name).document()
+                self.processes[name] = self._children.start("serve", part, "--id", name, str(self.topology.folder))
+            self._client = stack.enter_context(client(self.token, timeout=max(self.topology.clock.deadline, 3.0)))
+            self._introduce()
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def wait(self, progress: Progress | None = None) -> Result:
+        """The answer of the solve that is under way, or else of the last one. Agents that die are left out."""
+        progress, began = progress or self._progress, time.monotonic()
+        while True:
+            self._bury()
+            state = self._watch()
+            if state and progress:
+                progress(f"round {state.round}", state.progress)
+            if state and state.status != "solving" and (replies := self._settled()):
+                self._last = replies[0].solve
+                return Result.of(replies)
+            time.sleep(min(max((time.monotonic() - began) / 10, SHORTEST_POLL), LONGEST_POLL))
+
+    def solve(
+        self,
+        readings: Mapping[str, Mapping[str, float | None]],
+        *,
+        replace: bool = False,
+        progress: Progress | None = None,
+    ) -> Result:
+        """Give agents new ranges, and wait for the one solve that uses them all.
+
+        With `replace`, every other reading in the network is withdrawn.
+        """
+        if unknown := [name for name in readings if name not in self.topology.agents]:
+            raise InputError(f"no agent is called {unknown[0]!r}")
+        if self._last is None:
+            self.wait(progress)
+        self._bury()
+        for name in self._living:
+            if replace or name in readings:
+                self._post(name, {"ranges": dict(readings.get(name, {})), "replace": replace, "solve": False})
+        for part in self._parts(self._living):
+            any(self._post(name, {"ranges": {}}) for name in part)
+        self._stale = self._last
+        return self.wait(progress)
+
+    def _introduce(self) -> None:
+        for ready, (name, process) in enumerate(self.processes.items()):
+            if self._progress:
+                self._progress(f"starting agents: {ready} of {len(self.processes)}", ready / len(self.processes))
+            report = hear(process)
+            if "error" in report:
+                raise InputError(*report["error"])
+            self.urls[name] = report.get("url", NOWHERE)
+        for name, process in self.processes.items():
+            tell(process, {other: self.urls[other] for other in (name, *self.topology.graph.neighbours[name])})
+
+    def _bury(self) -> None:
+        for name in list(self._living):
+            if how := ending(self.processes[name]):
+                self._living.remove(name)
+                if not self._living:
+                    raise RunError(f"no agent is left: {name} {how}")
+                log.warning("warning: agent %s %s; the others carry on without it", name, how)
+
+    def _watch(self) -> State | None:
+        """One agent speaks for all while they work. If it does not answer, the next takes over."""
+        name = self._living[0]
+        with suppress(HTTPError):
+            return State.model_validate_json(self._get(name, "/state"))
+        self._living = [*self._living[1:], name]
+        return None
+
+    def _settled(self) -> list[AgentResult] | None:
+        """The replies of the largest connected part, once all of it has ended the same solve with each other."""
+        replies = {}
+        for name in self._living:
+            with suppress(HTTPError):
+                replies[name] = AgentResult.model_validate_json(self._get(name, "/result"))
+        part = max(self._parts(list(replies)), key=len, default=[])
+        chosen = [replies[name] for name in self.topology.agents if name in part]
+        ended = all(reply.status != "solving" and set(reply.agents) == set(part) for reply in chosen)
+        solves = {reply.solve for reply in chosen}
+        return chosen if ended and len(solves) == 1 and not solves & {None, self._stale} else None
+
+    def _parts(self, names: list[str]) -> Iterator[list[str]]:
+        left = set(names)
+        graph = Graph(names, (link for link in self.topology.graph.links if left.issuperset(link)))
+        for name in graph.names:
+            if name in left:
+                yield (part := list(graph.parents(name)))
+                left.difference_update(part)
+
+    def _get(self, name: str, path: str) -> bytes:
+        return self._client.get(self.urls[name] + path).raise_for_status().content
+
+    def _post(self, name: str, body: dict[str, object]) -> bool:
+        """False if the agent does not answer, in which case the result will name it as missing."""
+        try:
+            # httpx's own encoder refuses NaN with a ValueError that names no agent.
+            content, headers = json.dumps(body, default=float), {"Content-Type": "application/json"}
+            response = self._client.post(f"{self.urls[name]}/readings", content=content, headers=headers)
+        except HTTPError:
+            return False
+        if response.is_client_error:
+            raise InputError(f"agent {name}: {response.json()['detail']}")
+        return True

@@ -1,0 +1,95 @@
+"""The launcher's children and their files. See `child` for the other end of the pipes."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from agent.service.access import TOKEN_VARIABLE
+
+Process = subprocess.Popen[bytes]
+# Seconds that children get to end by themselves.
+GRACE = 2.0
+
+
+class Children:
+    def __init__(self, token: str | None) -> None:
+        self._folder = Path(tempfile.mkdtemp(prefix="annealnet-"))  # readable by this user alone
+        self._processes: list[Process] = []
+        self._environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, TOKEN_VARIABLE: token or ""}
+        root = Path(__file__).parents[2]
+        if root.name not in ("site-packages", "dist-packages"):  # a checkout, which may not be installed
+            self._environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")]))
+
+    def start(self, verb: str, document: dict[str, Any], *arguments: str) -> Process:
+        file = self._folder / f"{len(self._processes)}.json"
+        file.write_text(json.dumps(document))
+        # -P keeps a user's own agent.py from shadowing the package. In a process group of its own, a child does not
+        # get the terminal's Ctrl-C, and can be ended together with its own children.
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "coordinator.launch.child", verb, str(file), *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=self._environment,
+            process_group=None if sys.platform == "win32" else 0,
+        )
+        self._processes.append(process)
+        return process
+
+    def stop(self, gently: Process | None = None) -> None:
+        """Agents have nothing to save, so only `gently` is asked first."""
+        try:
+            if gently:
+                gently.terminate()
+                with suppress(subprocess.TimeoutExpired):
+                    gently.wait(GRACE)
+        finally:
+            for process in self._processes:
+                _kill(process)
+            shutil.rmtree(self._folder, ignore_errors=True)
+            for process in self._processes:
+                with suppress(OSError), process:  # closes its pipes, and waits
+                    pass
+
+
+def hear(process: Process) -> dict[str, Any]:
+    """A child's report, which is empty if it has died."""
+    assert process.stdout
+    report: dict[str, Any] = json.loads(process.stdout.readline() or "{}")
+    return report
+
+
+def tell(process: Process, content: object) -> None:
+    assert process.stdin
+    with suppress(OSError):
+        process.stdin.write(json.dumps(content).encode() + b"\n")
+        process.stdin.flush()
+
+
+def ending(process: Process) -> str | None:
+    """How a child ended, if it has. Whatever it had started is then ended too."""
+    if process.returncode is None and process.poll() is not None:
+        _kill_group(process)
+    status = process.returncode
+    if status is None:
+        return None
+    return f"exited with status {status}" if status >= 0 else f"was ended by signal {-status}"
+
+
+def _kill(process: Process) -> None:
+    # Once a process has been waited for, its number may be another's.
+    if process.returncode is None:
+        _kill_group(process)
+        process.kill()
+
+
+def _kill_group(process: Process) -> None:
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
