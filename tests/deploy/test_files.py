@@ -1,0 +1,235 @@
+import json
+import os
+import re
+from base64 import b64decode
+from pathlib import Path
+
+import kubernetes_validate
+import numpy as np
+import pytest
+import yaml
+
+from agent.errors import InputError
+from agent.problems.objective import load_objective
+from agent.topology import load
+from coordinator.deploy.demo import demo_files
+from coordinator.deploy.names import service_names
+
+ROOT = Path(__file__).parents[2]
+EXAMPLE = ROOT / "examples/five-sensors.yaml"
+RANGES = {name: str(entry.ranges["target"]) for name, entry in load(EXAMPLE).agents.items()}
+AWKWARD = ["007", "no", "y", "Küche", "kuche", "KUCHE", "observer", "a_b", "a.b", "-x", "北京", "上海", "$(HOME)"]
+AWKWARD += ["x" * 127 + "1", "x" * 127 + "2"]
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+@pytest.fixture
+def awkward(tmp_path):
+    file = tmp_path / "2 Straßen.json"
+    file.write_text(json.dumps({"agents": {name: {"position": [n, 0]} for n, name in enumerate(AWKWARD)}}))
+    return file
+
+
+def contents(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def manifests(out):
+    objects = list(yaml.safe_load_all((out / "private/kubernetes.yaml").read_text()))
+    found = {(item["kind"], item["metadata"]["name"]): item for item in objects}
+    assert len(found) == len(objects)
+    return found
+
+
+def test_the_top_level_file_is_the_generators_output():
+    kept = {f"examples/compose/{name}": text for name, text in contents(ROOT / "examples/compose").items()}
+    kept["docker-compose.yml"] = (ROOT / "docker-compose.yml").read_bytes()
+    assert kept == demo_files(ROOT), "run: python -m coordinator.deploy.demo"
+
+
+def test_the_top_level_file_keeps_to_loopback_and_suits_both_composes():
+    document = yaml.safe_load((ROOT / "docker-compose.yml").read_text())
+    services = document["services"]
+    assert not {"version", "name"} & set(document)
+    assert {name: own["ports"] for name, own in services.items()} == {
+        name: [f"127.0.0.1:{8000 + n}:8000"] for n, name in enumerate(["observer", *RANGES])
+    }
+    assert all("healthcheck" in own and "depends_on" not in own for own in services.values())
+
+
+def test_each_container_mounts_only_its_own_data(deploy, out):
+    deploy("compose", EXAMPLE)
+    for name, service in yaml.safe_load((out / "docker-compose.yml").read_text())["services"].items():
+        (source,) = (volume["source"] for volume in service["volumes"] if volume["type"] == "bind")
+        seen = b"".join(contents(out / source).values()).decode()
+        assert [owner for owner, reading in RANGES.items() if reading in seen] == [name] * (name != "observer")
+        assert load(out / source / "topology.json", private="none").digest() == load(EXAMPLE).digest()
+        assert service["secrets"] == ["token"]
+        assert "--no-auth" not in service["command"]
+
+
+def test_the_observer_gets_the_sensors_on_request(deploy, out):
+    deploy("compose", EXAMPLE, "--show-sensors")
+    assert load(out / "private/observer/topology.json").agents["s2"].position == [5, -3]
+
+
+def test_a_radius_becomes_a_list(deploy, out, tmp_path):
+    (tmp_path / "s.csv").write_text("sensor,x,y\na,0,0\nb,1,0\nc,2,0\n")
+    (tmp_path / "net.yaml").write_text("agents: s.csv\nlinks: {radius: 1.5}")
+    deploy("compose", tmp_path / "net.yaml")
+    assert load(out / "private/a/topology.json", only="a").links == [("a", "b"), ("b", "c")]
+
+
+def test_private_files_are_closed_to_other_users_and_open_to_the_container(deploy, out):
+    before = os.umask(0o077)
+    try:
+        deploy("compose", EXAMPLE)
+    finally:
+        os.umask(before)
+    modes = [(out / "private" / name).stat().st_mode & 0o777 for name in ("", "token", "s1", "s1/topology.json")]
+    assert modes == [0o700, 0o644, 0o755, 0o644]
+
+
+def test_the_token_outlives_later_deployments_and_is_never_shown(deploy, out):
+    shown = deploy("compose", EXAMPLE).output
+    token = (out / "private/token").read_text().strip()
+    shown += deploy("kubernetes", EXAMPLE).output + deploy("compose", EXAMPLE, "--swarm").output
+    assert (out / "private/token").read_text().strip() == token
+    assert len(token) == 64
+    assert b64decode(manifests(out)["Secret", "five-sensors-token"]["data"]["token"]).decode() == token
+    assert token not in shown
+    assert [name for name, text in contents(out).items() if token.encode() in text] == ["private/token"]
+
+
+def test_a_second_deployment_restarts_what_changed_and_removes_what_has_gone(deploy, out, tmp_path):
+    def revisions(**agents):
+        (tmp_path / "net.json").write_text(json.dumps({"agents": {a: {"position": p} for a, p in agents.items()}}))
+        deploy("compose", tmp_path / "net.json", "--image", "mine:1")
+        services = yaml.safe_load((out / "docker-compose.yml").read_text())["services"]
+        return {name: service["labels"] for name, service in services.items()}
+
+    first, second = revisions(a=[0, 0], b=[1, 0]), revisions(a=[0, 0], b=[2, 0])
+    assert [name for name in first if first[name] != second[name]] == ["b"]
+    revisions(a=[0, 0])
+    assert not (out / "private/b").exists()
+
+
+@pytest.mark.parametrize("first", [True, False])
+@pytest.mark.parametrize("name", ["docker-compose.yml", "private/s3/topology.json"])
+def test_a_users_file_is_never_replaced(deploy, out, name, first):
+    if first:
+        deploy("compose", EXAMPLE)
+    (out / name).parent.mkdir(parents=True, exist_ok=True)
+    (out / name).write_text("mine")
+    before = contents(out)
+    with pytest.raises(InputError, match="choose another --out"):
+        deploy("compose", ROOT / "examples/paper.yaml")
+    assert contents(out) == before
+
+
+def test_awkward_names_become_valid_and_distinct():
+    names = service_names(AWKWARD)
+    assert all(re.fullmatch("[a-z]([a-z0-9-]{0,25}[a-z0-9])?", name) for name in names.values())
+    assert len({*names.values(), "observer"}) == len(AWKWARD) + 1
+    assert (names["kuche"], names["007"]) == ("kuche", "agent-007")
+    assert service_names(reversed(AWKWARD)) == names
+    assert len(set(service_names([*AWKWARD, names["Küche"]]).values())) == len(AWKWARD) + 1
+
+
+def test_names_reach_the_command_as_text(deploy, out, awkward):
+    deploy("compose", awkward)
+    text = (out / "docker-compose.yml").read_text()
+    commands = [service["command"] for service in yaml.safe_load(text)["services"].values()]
+    assert [command[2] for command in commands[1:]] == [f"--id={name}".replace("$", "$$") for name in AWKWARD]
+    assert '\n  "y":\n' in text
+
+
+def test_an_objective_and_its_data_reach_only_the_agents_that_need_them(deploy, out, own_objective):
+    deploy("compose", own_objective)
+    code = {"topology.json", "model.py", "helpers/__init__.py", "helpers/shapes.py"}
+    expected = {"007": ("data/a.txt", 2), "Küche $HOME": ("data/b $HOME.txt", 53), "observer": ("_outside/0/c.txt", 10)}
+    for agent, service in service_names(expected).items():
+        part, (data, cost) = load(out / "private" / service / "topology.json", only=agent), expected[agent]
+        assert set(contents(part.folder)) == code | {data}
+        assert load_objective(part.problem, part.agents[agent].params, part.folder).values(np.zeros((1, 2))) == cost
+    assert set(contents(out / "private/observer")) == {"topology.json"}
+
+
+def test_what_an_objective_needs_besides_is_installed_or_pointed_out(deploy, out, own_objective):
+    with (own_objective.parent / "model.py").open("a") as model:
+        model.write("import scipy.special, json, nowhere_to_be_found\nSHARED = 'data'\n")
+    notes = deploy("compose", own_objective).stderr
+    assert yaml.safe_load((out / "docker-compose.yml").read_text())["x-container"]["build"]["args"] == {
+        "PACKAGES": "scipy"
+    }
+    assert "imports nowhere_to_be_found" in notes
+    assert "'data' is not copied" in notes
+
+
+@pytest.mark.parametrize("form", [["kubernetes"], ["compose", "--swarm"]])
+def test_data_too_large_for_a_secret_is_refused(deploy, out, own_objective, form):
+    (own_objective.parent / "data/a.txt").write_bytes(bytes(2**20))
+    with pytest.raises(InputError, match=r"agent-007 ha(s|ve) 1,04"):
+        deploy(form[0], own_objective, *form[1:])
+    assert not out.exists()
+
+
+def test_under_swarm_every_file_is_a_secret_and_only_the_observer_is_published(deploy, out):
+    deploy("compose", EXAMPLE, "--swarm")
+    stack = yaml.safe_load((out / "docker-stack.yml").read_text())
+    for name, service in stack["services"].items():
+        files = {mount["target"]: stack["secrets"][mount["source"]]["file"] for mount in service["secrets"]}
+        assert files == {"token": "./private/token", "/etc/annealnet/topology.json": f"./private/{name}/topology.json"}
+        assert ("ports" in service) == (name == "observer")
+
+
+def test_kubernetes_objects_pass_schema_validation(deploy, out, awkward, own_objective):
+    for file in (awkward, own_objective):
+        deploy("kubernetes", file)
+        objects = manifests(out)
+        assert all(re.fullmatch("[a-z]([a-z0-9-]{0,61}[a-z0-9])?", name) for _, name in objects)
+        # The last container's four objects, the token and the claim cover every kind; each check takes a while.
+        for item in [*objects.values()][:6] + [*objects.values()][-4:]:
+            kubernetes_validate.validate(item, "1.33", strict=True)
+
+
+def test_each_pod_has_a_secret_with_only_its_own_data_and_a_service_at_its_url(deploy, out):
+    deploy("kubernetes", EXAMPLE)
+    objects = manifests(out)
+    for agent in RANGES:
+        name = f"five-sensors-{agent}"
+        pod = objects["Deployment", name]["spec"]["template"]
+        secret = pod["spec"]["volumes"][0]["secret"]
+        (item,) = secret["items"]
+        part = json.loads(b64decode(objects["Secret", secret["secretName"]]["data"][item["key"]]))
+        assert [other for other, entry in part["agents"].items() if "ranges" in entry] == [agent]
+        assert part["agents"][agent]["url"] == f"http://{name}:8000"
+        assert objects["Service", name]["spec"]["selector"] == pod["metadata"]["labels"]
+
+
+def test_the_network_policy_follows_the_links(deploy, out):
+    deploy("kubernetes", EXAMPLE)
+    objects = manifests(out)
+
+    def pods(peers):
+        def selects(selector, labels):
+            among = all(labels.get(rule["key"]) in rule["values"] for rule in selector.get("matchExpressions", []))
+            return among and selector["matchLabels"].items() <= labels.items()
+
+        return {
+            name.removeprefix("five-sensors-")
+            for (kind, name), item in objects.items()
+            for peer in peers
+            if kind == "Deployment" and selects(peer["podSelector"], item["spec"]["template"]["metadata"]["labels"])
+        }
+
+    neighbours = {name: set(others) for name, others in load(EXAMPLE).graph.neighbours.items()}
+    for name, called in (neighbours | {"observer": set(RANGES)}).items():
+        policy = objects["NetworkPolicy", f"five-sensors-{name}"]["spec"]
+        assert pods([policy]) == {name}
+        assert pods(policy["egress"][1]["to"]) == called
+        assert pods(policy["ingress"][0]["from"]) == (set() if name == "observer" else called | {"observer"})
