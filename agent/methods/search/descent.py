@@ -1,10 +1,14 @@
-"""Projected BFGS descents, many at once. Each sum tries one step of every chain that is still moving."""
+"""Projected BFGS descents, many at once. Each sum tries one step of every chain that is still moving.
+
+BFGS magnifies rounding errors in narrow valleys, so this file keeps to elementwise arithmetic and plain sums. Unlike
+matrix products, those round the same way on every machine.
+"""
 
 import numpy as np
 
 from agent.arrays import Array, Mask
 from agent.methods.base import Steps
-from agent.methods.search.landscape import ROUNDING, Landscape
+from agent.methods.search.landscape import ROUNDING, Landscape, agreed
 
 # Of the region: short enough to stay in the well where a chain starts.
 FIRST_STEP = 0.01
@@ -15,7 +19,7 @@ STEEP = 1e20
 
 
 def _dot(a: Array, b: Array) -> Array:
-    return np.einsum("ki,ki->k", a, b)  # type: ignore[no-any-return]
+    return (a * b).sum(axis=-1)  # type: ignore[no-any-return]
 
 
 def unblocked(points: Array, gradients: Array) -> Mask:
@@ -48,7 +52,7 @@ class _Chains:
 
     def _aim(self) -> None:
         self.free = unblocked(self.x, self.gradient)
-        newton = -(self.inverse @ (self.gradient * self.free)[..., None])[..., 0] * self.free
+        newton = -_dot(self.inverse, (self.gradient * self.free)[:, None]) * self.free
         length = np.sqrt(_dot(newton, newton))
         self.length = np.minimum(length, self.reach)
         self.step = newton * (self.reach / np.maximum(length, self.reach))[:, None]
@@ -82,9 +86,10 @@ class _Chains:
         self.guessed &= ~curved
         self.inverse[taken & ~curved & (self.length < self.reach)] *= 3
         rho = curved / np.where(curved, sy, 1)
-        hy = (self.inverse @ y[..., None])[..., 0]
+        hy = _dot(self.inverse, y[:, None])
         v = rho[:, None] * ((1 + rho * _dot(y, hy))[:, None] / 2 * s - hy)
-        self.inverse += np.stack([s, v], axis=2) @ np.stack([v, s], axis=1)
+        half = s[:, :, None] * v[:, None]
+        self.inverse += half + half.transpose(0, 2, 1)
 
 
 def descend(
@@ -94,6 +99,7 @@ def descend(
 
     Given the `record` to beat, a chain is also dropped once it falls too slowly to beat that and the other chains.
     """
+    starts = yield from agreed(starts)
     chains = _Chains(starts, *(yield from land.slopes(starts)))
     ends, costs, settled = starts.copy(), chains.cost.copy(), np.zeros(len(starts), dtype=bool)
     for step in range(steps):

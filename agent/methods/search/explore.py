@@ -17,6 +17,7 @@ from agent.topology.schema import Ensemble
 PATIENCE, GENERATIONS = 5, 20
 # Descents while exploring need only tell the wells apart.
 STEPS, TOLERANCE = 80, 1e-6
+CLOUD_STEPS = 100
 # Above this many axes, finding the natural ones takes more than it is likely to give.
 NATURAL_AXES = 100
 
@@ -32,10 +33,9 @@ class Explorer:
         self.minima = Minima(land.d, same=0.02 if land.noisy else 3e-4)
         self.centres: list[Array] = []
         """Where the wide clouds ended. A cloud averages noise, so it may be nearer the bottom than any descent."""
-        self.progress = 0.0
-        self.temperature = 0.0
 
     def explore(self) -> Steps[None]:
+        land = self._land
         points, costs, _ = yield from self._descend((yield from self._fresh(self._chains)))
         rival = points[costs.argmin()]
         patience, limit = ceil(PATIENCE * self._more), ceil(GENERATIONS * self._more)
@@ -44,7 +44,7 @@ class Explorer:
             one_well = len(self.minima.costs) == 1
             if idle >= (patience / 2 if one_well else patience):
                 break
-            self.progress = max(self.progress, (idle + 1) / (patience + 2), generation / limit)
+            land.progress = max(land.progress, (idle + 1) / (patience + 2), generation / limit)
             fresh = yield from self._fresh(self._chains // 4 if self._noise else self._chains)
             guided = []
             if self._noise:
@@ -54,7 +54,7 @@ class Explorer:
             points, costs, deeper = yield from self._descend(np.vstack([fresh, *guided]))
             rival = points[costs[: len(fresh)].argmin()]
             idle = 0 if deeper else idle + 1
-        self.temperature = 0.0
+        land.temperature = 0.0
 
     def _fresh(self, count: int) -> Steps[Array]:
         """Random starts. Half of them are the cheapest of many, and half ignore cost, which can mislead."""
@@ -67,13 +67,10 @@ class Explorer:
         """Where one wide cloud and several narrow ones end. Each narrow one keeps to the funnel that it starts in."""
         d, rng = self._land.d, self._rng
         size = min(ceil((40 * d if d > 2 else 40) * self._more), ROOM // (4 * d))
-        wide = Cloud(rng.uniform(0.3, 0.7, d), 0.3 * self._noise, size) if first else None
-        wide = wide or Cloud(self.minima.points[0], 0.1 * self._noise, size)
-        clouds = [wide, *(Cloud(rng.random(d), 0.1 * self._noise, 8 + size // 12) for _ in range(4))]
-        for _ in range(100):
-            self.temperature = wide.radius
-            if not (yield from anneal(self._land, clouds, rng, 1, 1e-5)):
-                break
+        mean, radius = (rng.uniform(0.3, 0.7, d), 0.3) if first else (self.minima.points[0], 0.1)
+        wide = Cloud(mean, radius * self._noise, 1e-5, size)
+        clouds = [wide, *(Cloud(rng.random(d), 0.1 * self._noise, 3e-3, 8 + size // 12) for _ in range(3))]
+        yield from anneal(self._land, clouds, rng, CLOUD_STEPS)
         self.centres.append(wide.mean)
         return np.array([point for cloud in clouds for point in (cloud.mean, cloud.best)])
 
@@ -98,7 +95,7 @@ class Explorer:
                 ]
         from_best = np.flatnonzero(np.isfinite(changes[: len(changes) // 2]))
         kicked = self.minima.kicked(3 * self._chains // 4, jumps[from_best], self._noise, rng)
-        self.temperature = float(np.median(np.abs(kicked - best).max(axis=1)))
+        land.temperature = float(np.median(np.abs(kicked - best).max(axis=1)))
         return np.vstack([*starts, kicked])
 
     def _descend(self, starts: Array) -> Steps[tuple[Array, Array, bool]]:

@@ -43,13 +43,11 @@ def polish(land: Landscape, points: Array, effort: float, rng: np.random.Generat
     slack, smooth = yield from _probe(land, points[best], costs[best], rng)
     if not smooth:
         # A kink, a step or coarse rounding can stop a descent short. A cloud needs no gradient.
-        cloud = Cloud(points[best], 1e-4, min(16 + 8 * land.d, ROOM // land.d))
-        settled[best] = not (yield from anneal(land, [cloud], rng, steps, 1e-9))
+        cloud = Cloud(points[best], 1e-4, 1e-9, min(16 + 8 * land.d, 256))
+        yield from anneal(land, [cloud], rng, steps)
+        settled[best] = not cloud.warm or cloud.best_cost > costs[best] - slack
         if cloud.best_cost < costs[best] - ROUNDING * abs(costs[best]):
-            settled[best] |= cloud.best_cost > costs[best] - slack
             points[best], costs[best] = cloud.best, cloud.best_cost
-        else:
-            settled[best] = True
     warnings = [] if settled[best] else ["The cost was still falling slowly when the search ended; raise effort."]
     settled[best] = True
     order = np.argsort(np.where(settled, costs, np.inf), kind="stable")[: settled.sum()]

@@ -6,8 +6,11 @@ from typing import Protocol
 import numpy as np
 
 from agent.arrays import Array
-from agent.methods.base import NOTHING, Share, Steps, summed
+from agent.methods.base import NOTHING, Estimate, Share, Steps, summed
 
+TARGET = "x"
+# How many of the points in each sum are shown to observers.
+SHOWN = 32
 # The relative error that a summed cost is assumed to have.
 ROUNDING = 1e-14
 # The most numbers in any one array of points or matrices. It bounds memory and frames in high dimensions.
@@ -37,8 +40,8 @@ def agreed(array: Array) -> Steps[Array]:
 class Landscape:
     """Pinned axes are left out and the others run from 0 to 1, so no step depends on an axis's unit."""
 
-    def __init__(self, term: Term, region: Array, watch: Callable[[Array, Array, bool], None]) -> None:
-        self._term, self._watch = term, watch
+    def __init__(self, term: Term, region: Array, publish: Callable[[Estimate], None]) -> None:
+        self._term, self._publish = term, publish
         self._low, self._high = region.T
         self.axes = np.flatnonzero(self._high > self._low)
         self.d = len(self.axes)
@@ -52,6 +55,8 @@ class Landscape:
         """Of finite differences, where they are needed."""
         self.spread = 0.0
         """How much the cost typically differs from place to place."""
+        self.temperature = self.progress = 0.0
+        self._estimate: Estimate | None = None
 
     def place(self, points: Array) -> Array:
         """From the unit cube to the user's coordinates."""
@@ -72,7 +77,7 @@ class Landscape:
         x = self.place(points)
         total = yield from summed(np.concatenate([self._term.values(x) for _ in range(repeats)]), points)
         samples = total.reshape(repeats, -1)
-        self._watch(x, samples.mean(axis=0), self.noisy)
+        self._watch(x, samples.mean(axis=0))
         return samples
 
     def slopes(self, points: Array, repeats: int = 1) -> Steps[tuple[Array, Array]]:
@@ -80,7 +85,7 @@ class Landscape:
         x = self.place(points)
         terms = sum((np.column_stack(self._evaluate(x)) for _ in range(repeats)), np.zeros(1)) / repeats
         total = (yield from summed(terms.ravel(), points)).reshape(terms.shape)
-        self._watch(x, total[:, 0], self.noisy)
+        self._watch(x, total[:, 0])
         return total[:, 0].copy(), total[:, 1:].copy()
 
     def _evaluate(self, x: Array) -> tuple[Array, Array]:
@@ -91,6 +96,19 @@ class Landscape:
             steps[self.axes] = self.step
             values, gradients = self._term.values(x), self._term.differences(x, steps)
         return values, gradients[:, self.axes] * (self._high - self._low)[self.axes]
+
+    def _watch(self, x: Array, costs: Array) -> None:
+        """Keep the cheapest point so far. Under noise that would be the luckiest, so keep the latest sum's."""
+        least, last = costs.argmin(), self._estimate
+        if last and not self.noisy and last.cost[0] <= costs[least]:
+            self.show(last.x, last.cost, x)
+        else:
+            self.show(x[[least]], costs[[least]], x)
+
+    def show(self, best: Array, cost: Array, chains: Array) -> None:
+        shown = chains[None, np.arange(SHOWN) * len(chains) // SHOWN]
+        self._estimate = Estimate((TARGET,), best, cost, self.temperature, shown, self.progress)
+        self._publish(self._estimate)
 
     def hessian(self, point: Array, step: Array | float, repeats: int = 1) -> Steps[Array]:
         """By central differences of the gradient, so not quite symmetric."""

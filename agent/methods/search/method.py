@@ -7,13 +7,10 @@ from agent.draws import generator
 from agent.methods.base import Estimate, Outcome, Steps, Task
 from agent.methods.search.explore import Explorer
 from agent.methods.search.finish import Finish, average, polish
-from agent.methods.search.landscape import Landscape, Term, agreed
+from agent.methods.search.landscape import TARGET, Landscape, Term, agreed
 from agent.results import Alternative, Solution
 from agent.topology.schema import Ensemble
 
-TARGET = "x"
-# How many of the points in each sum are shown to observers.
-SHOWN = 32
 # Of the region's width.
 ON_EDGE = 1e-6
 
@@ -22,17 +19,15 @@ class Search:
     """One agent's side of the search. Every agent takes the same steps, from the shared seed and the totals."""
 
     def __init__(self, objective: Term, region: Array, settings: Ensemble, seed: int) -> None:
-        self.estimate: Estimate | None = None
         self._objective, self._region = objective, np.asarray(region, dtype=float)
         self._settings, self._seed = settings, seed
-        self._explorer: Explorer | None = None
+        self.estimate: Estimate | None = None
 
     def solve(self, task: Task) -> Steps[Outcome]:
-        self.estimate = self._explorer = None
-        land, rng = Landscape(self._objective, self._region, self._watch), generator(self._seed, "search")
+        land, rng = Landscape(self._objective, self._region, self._show), generator(self._seed, "search")
         yield from land.examine(rng)
         if land.d:
-            explorer = self._explorer = Explorer(land, self._settings, rng)
+            explorer = Explorer(land, self._settings, rng)
             yield from explorer.explore()
             found, effort = explorer.minima.points, self._settings.effort
             finish = (
@@ -44,7 +39,8 @@ class Search:
             only = np.zeros((1, 0))
             finish = Finish(only, (yield from land.samples(only, 512 if land.noisy else 1)).mean(axis=0))
         x, costs = (yield from agreed(land.place(finish.points))), finish.costs
-        self.estimate = Estimate((TARGET,), x[:1], costs[:1], 0.0, _shown(x), 1.0)
+        land.progress = 1.0
+        land.show(x[:1], costs[:1], x)
         solution = Solution(
             x=x[0].tolist(),
             cost=costs[0],
@@ -54,18 +50,8 @@ class Search:
         )
         return Outcome("converged", {TARGET: solution})
 
-    def _watch(self, x: Array, costs: Array, noisy: bool) -> None:
-        """Show the cheapest point so far. Under noise that would be the luckiest, so show the latest sum's."""
-        least, last, explorer = [costs.argmin()], self.estimate, self._explorer
-        best = (
-            (last.x, last.cost) if last and not noisy and last.cost[0] <= costs[least[0]] else (x[least], costs[least])
-        )
-        temperature, progress = (explorer.temperature, explorer.progress) if explorer else (0.0, 0.0)
-        self.estimate = Estimate((TARGET,), *best, temperature, _shown(x), progress)
-
-
-def _shown(x: Array) -> Array:
-    return x[None, np.arange(SHOWN) * len(x) // SHOWN]
+    def _show(self, estimate: Estimate) -> None:
+        self.estimate = estimate
 
 
 def _warnings(land: Landscape, point: Array) -> list[str]:

@@ -41,7 +41,7 @@ class Minima:
         known, d = self.points.shape
 
         def pick() -> Array:
-            return self.points.take((known * rng.random(count) ** 3).astype(int), axis=0)
+            return np.asarray(self.points[(known * rng.random(count) ** 3).astype(int)])
 
         size = noise * 10 ** rng.uniform(-2.5, -0.5, (count, 1))
         few = rng.random((count, d)) < 1 / d
