@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import httpx
+from httpx import AsyncClient as AsyncClient
+from httpx import Client as Client
+from httpx import HTTPError as HTTPError
+from httpx import Response as Response
 
 from agent.errors import InputError
-
-AsyncClient, Client, Response, HTTPError = httpx.AsyncClient, httpx.Client, httpx.Response, httpx.HTTPError
 
 
 @cache

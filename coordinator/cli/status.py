@@ -1,0 +1,24 @@
+"""`annealnet status`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The topology file.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print each agent's line as JSON.")] = False,
+    token_file: Annotated[Path | None, typer.Option(help="Holds the token. By default, $ANNEALNET_TOKEN.")] = None,
+    ca: Annotated[Path | None, typer.Option(help="Trust these PEM authorities, and not the system's.")] = None,
+) -> None:
+    """Print one line for each agent of a running network. Exits with 1 if any is unreachable or stalled."""
+    from agent.service.access import read_token
+    from agent.service.addresses import urls
+    from agent.topology import load
+    from coordinator.status import lines, survey
+
+    reports = survey(urls(load(file, private="none")), read_token(token_file), ca)
+    for line in [report.json() for report in reports] if as_json else lines(reports):
+        print(line)
+    raise typer.Exit(1 if any(report.status in ("unreachable", "stalled") for report in reports) else 0)

@@ -1,0 +1,75 @@
+"""Asking every agent of a running network how it is."""
+
+import json
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from agent.service.client import Client, HTTPError, client, explain
+from agent.service.models import State
+
+TIMEOUT = 3.0
+AT_ONCE = 64
+
+
+class Report(NamedTuple):
+    name: str
+    url: str
+    state: State | None = None
+    trouble: str | None = None
+    """Why there is no state."""
+
+    @property
+    def status(self) -> str:
+        return self.state.status if self.state else "unreachable"
+
+    def json(self) -> str:
+        body = self.state.model_dump(mode="json") if self.state else {"status": self.status, "reason": self.trouble}
+        return json.dumps({"id": self.name, "url": self.url} | body)
+
+
+def survey(urls: Mapping[str, str], token: str | None, ca: Path | None) -> list[Report]:
+    with client(token, ca, timeout=TIMEOUT) as http, ThreadPoolExecutor(AT_ONCE) as pool:
+        return list(pool.map(lambda name: _ask(http, name, urls[name]), urls))
+
+
+def _ask(http: Client, name: str, url: str) -> Report:
+    try:
+        state = State.model_validate(http.get(f"{url}/state").raise_for_status().json())
+    except HTTPError as error:
+        return Report(name, url, trouble=explain(error))
+    except ValueError:
+        return Report(name, url, trouble="what answers there is not an annealnet agent")
+    if state.id != name:
+        return Report(name, url, trouble=f"the agent there is called {state.id!r}")
+    return Report(name, url, state)
+
+
+def lines(reports: list[Report]) -> Iterator[str]:
+    heads = [(report.name, report.url, report.status) for report in reports]
+    widths = [max(map(len, column)) for column in zip(*heads, strict=True)]
+    for head, report in zip(heads, reports, strict=True):
+        cells = [cell.ljust(width) for cell, width in zip(head, widths, strict=True)]
+        line = "  ".join([*cells, *(_details(report.state) if report.state else [report.trouble or ""])])
+        # Some of this text comes from other machines, and must neither break the line nor steer the terminal.
+        yield "".join(character if character.isprintable() else " " for character in line)
+
+
+def _details(state: State) -> Iterator[str]:
+    yield f"round {state.round}"
+    unwell = {name: other for name, other in state.neighbours.items() if other.health != "alive"}
+    yield f"neighbours {len(state.neighbours) - len(unwell)}/{len(state.neighbours)}"
+    if len(state.estimate) > 2:
+        yield f"{len(state.estimate)} targets"
+    else:
+        for target, x in state.estimate.items():
+            yield f"{target} ({', '.join(f'{value:.9g}' for value in x[:4])}{', ...' * (len(x) > 4)})"
+    if state.missing:
+        yield f"without {', '.join(state.missing[:5])}" + f" and {len(state.missing) - 5} more" * (
+            len(state.missing) > 5
+        )
+    for name, other in unwell.items():
+        yield f"[{name} {other.health}{f': {other.problem}' if other.problem else ''}]"
+    if state.reason:
+        yield state.reason
