@@ -39,3 +39,7 @@ MAX_REPLY_CHAINS = 32
 
 # Of a study, which keeps about a kilobyte for each.
 MAX_TRIALS = 100_000
+
+# Of the observer: its open event streams, and the rounds that a thinned trajectory may ask for.
+MAX_EVENT_STREAMS = 64
+MAX_THINNED_ROUNDS = 10_000
