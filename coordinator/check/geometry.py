@@ -42,9 +42,9 @@ class Geometry:
         """Assumption 12, with d + 1 for its 3."""
         d = int(self._free.sum())
         for view in self._views:
-            places = {tuple(self._topology.agents[name].position or ()): name for name in view.names}
+            places = {tuple(self._topology.agents[name].position or ()) for name in view.names}
             if len(places) <= d:
-                evidence = f"(i) {view.target} is heard from {len(places)} distinct places, of the {d + 1} needed"
+                evidence = f"(i) {view.target} is heard from only {len(places)} of the {d + 1} distinct places needed"
                 return violated(evidence, "add a sensor, or move one of two that coincide")
             directions = view.offsets / np.maximum(np.linalg.norm(view.offsets, axis=-1, keepdims=True), 1e-300)
             if _normal(directions[:, self._free]) is not None:

@@ -52,7 +52,7 @@ def spheres(problem: Problem) -> tuple[list[Sphere], str | None]:
         try:
             sampled.append(_sphere(problem, radius * problem.size, outward, rng))
         except SolveError as error:
-            return sampled, str(error)
+            return sampled, f"outside the region, {str(error).partition('; it must be finite')[0]}"
     return sampled, None
 
 
@@ -99,7 +99,9 @@ class Growth:
 
     def lipschitz(self) -> Finding:
         inside = max(landscape.curvature for landscape in self._problem.landscapes.values())
-        if max(self._near.curvature.max(), inside) * self._factor < self._far.curvature.max():
+        # A curvature that is far below |grad U| / |x| is the error of finite differences.
+        usual = max(self._near.curvature.max(), inside, 0.1 * self._far.steepness.max() / self._far.radius)
+        if usual * self._factor < self._far.curvature.max():
             return self._witness("a term's curvature", lambda sphere: sphere.curvature, np.argmax)
         return supported(f"no jump was found, and L is about {max(inside, self._far.curvature.max()):.3g}")
 
@@ -123,7 +125,7 @@ class Growth:
         """That U is above its minimum by some margin everywhere far out."""
         least = self._problem.least
         margin = self._far.cost.min() - least
-        if margin <= 1e-9 * abs(least) or margin * self._factor < self._near.cost.min() - least or self._flat_floor:
+        if margin <= ROUNDING * self._problem.relief or margin * self._factor < self._near.cost.min() - least:
             finding = self._witness("U", lambda sphere: sphere.cost, np.argmin)
             return finding._replace(evidence=f"{finding.evidence}; the minimum found is {least:.3g}")
         return supported(f"U is at least {margin:.3g} above its minimum {self._where}")
@@ -159,13 +161,8 @@ class Growth:
 
     @property
     def _flat(self) -> bool:
-        """In some direction the gradient is rounding error, beside that in a typical one."""
-        return bool(self._far.steepness.min() <= ROUNDING * np.median(self._far.steepness))
-
-    @property
-    def _flat_floor(self) -> bool:
-        rise = self._far.cost - self._problem.least
-        return bool(rise.min() <= ROUNDING**2 * np.median(rise) and rise.min() <= self._problem.relief)
+        """In some direction the gradient is next to nothing, even beside that in the region. Its trend is noise."""
+        return bool(self._far.steepness.min() <= 1e-3 * self._problem.relief / self._problem.size)
 
     def _bounded(self, name: str, quantity: Quantity) -> Finding:
         if quantity(self._far).max() > self._factor * quantity(self._near).max():

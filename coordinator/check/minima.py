@@ -11,25 +11,23 @@ from coordinator.check.problem import Problem
 SINGULAR, REACH = 0.01, 0.03
 
 
-def attained(problem: Problem, rising: Finding | None) -> Finding:
+def attained(problem: Problem, rising: Finding) -> Finding:
     """`rising` says whether U is above that minimum far out."""
     if problem.minimum is None:
         return unknown(f"the search for the minimum gave no answer: {problem.found.reason}")
-    x, width = problem.minimum, problem.high - problem.low
-    if not problem.ranging:
-        gradient = problem.total(x[None])[1][0]
-        edge = np.where(gradient > 0, x - problem.low, problem.high - x) <= 1e-6 * width
-        if (edge & (np.abs(gradient) * width > 1e-3 * problem.relief)).any():
-            evidence = f"the cheapest point, {problem.spell(x)}, is on the region's edge, and U falls beyond it"
-            return violated(evidence, "widen the region, or add a term that rises outside it", x)
-    if rising and rising.point is not None and problem.total(rising.point[None])[0][0] < problem.least - problem.relief:
+    x = problem.minimum
+    fall = np.abs(problem.total(x[None])[1][0]) * (problem.high - problem.low)
+    if (problem.held & (fall > 1e-3 * problem.relief)).any():
+        evidence = f"the cheapest point, {problem.spell(x)}, is on the region's edge, and U falls beyond it"
+        return violated(evidence, "widen the region, unless its edge is a true constraint", x)
+    if rising.point is not None and problem.total(rising.point[None])[0][0] < problem.least - problem.relief:
         return rising
     return supported(f"the cheapest point found is {problem.spell(x)}; {shifted(problem)}")
 
 
 def isolated(problem: Problem) -> Finding:
     if problem.minimum is None or problem.curvatures is None:
-        return unknown("it needs the minimum, and gradients without noise all round it")
+        return unknown("it needs a minimum inside the region, and gradients without noise")
     x, (values, vectors), reach = problem.minimum, problem.curvatures, REACH * problem.length
     try:
         secant = (problem.total(x + reach * np.array([[1], [-1]]) * vectors[0])[0] - problem.least).sum() / reach**2

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, Mask
 from agent.draws import generator
 from agent.errors import SolveError
 from agent.methods.paper import Term
@@ -65,6 +65,13 @@ class Problem:
         return np.concatenate([solutions[target].x for target in self.targets]) if solutions else None
 
     @cached_property
+    def held(self) -> Mask:
+        """The axes along which the minimum is on the edge of a region that the search kept to."""
+        if self.minimum is None or (self.ranging and isinstance(self.topology.method, Paper)):
+            return np.zeros(len(self.low), dtype=bool)
+        return np.minimum(self.minimum - self.low, self.high - self.minimum) <= 1e-9 * (self.high - self.low)
+
+    @cached_property
     def least(self) -> float:
         """The least value of U that is known."""
         return float(self.total(self.inside(256) if self.minimum is None else self.minimum[None])[0].min())
@@ -76,16 +83,18 @@ class Problem:
 
     @cached_property
     def curvatures(self) -> tuple[Array, Array] | None:
-        """The Hessian's eigenvalues at the minimum, and its eigenvectors as rows."""
-        if self.minimum is None or self.noisy:
+        """The Hessian's eigenvalues at the minimum and its eigenvectors as rows, along the axes that are free there."""
+        if self.minimum is None or self.noisy or self.held.all():
             return None
-        steps = 1e-5 * self.length * np.eye(len(self.minimum))
+        axes, h = np.eye(len(self.minimum))[~self.held], 1e-5 * self.length
         try:
-            hessian = (self.total(self.minimum + steps)[1] - self.total(self.minimum - steps)[1]) / (2 * steps[0, 0])
-        except SolveError:  # the minimum is on the region's edge, and f is not defined beyond it
+            hessian = (
+                (self.total(self.minimum + h * axes)[1] - self.total(self.minimum - h * axes)[1]) @ axes.T / (2 * h)
+            )
+        except SolveError:  # the minimum is beside the region's edge, and f is not defined beyond it
             return None
         values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
-        return values, vectors.T
+        return values, vectors.T @ axes
 
     def _flat(self, term: Term, points: Array) -> tuple[Array, Array]:
         cost, gradient = term(points.reshape(-1, *self._shape))

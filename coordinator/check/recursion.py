@@ -1,13 +1,11 @@
 """The assumptions about the recursion itself: its links, noise and schedules."""
 
-from typing import cast
-
 import numpy as np
 
 from agent.errors import SolveError
 from agent.methods.paper import first_stable_round, overshoot
 from agent.topology import Paper, Topology
-from coordinator.check.findings import Finding, Verdict, holds, unknown, violated
+from coordinator.check.findings import Finding, holds, supported, unknown, violated
 from coordinator.check.problem import Problem
 from coordinator.study.terms import plans
 
@@ -86,5 +84,5 @@ def stability(problem: Problem, settings: Paper, laplacian: float) -> Finding:
             )
             return violated(evidence, f"set first_round to {stable} or leave it out, or lower c_alpha or c_beta")
     early = f", and those from t = {first} multiply an error by at most {growth:.2g}" * (first < stable)
-    verdict = cast(Verdict, "by construction" if problem.ranging else "supported by sampling")
-    return Finding(verdict, f"{given}, steps are stable from t = {stable}{early or f', and the first is t = {first}'}")
+    verdict = holds if problem.ranging else supported
+    return verdict(f"{given}, steps are stable from t = {stable}{early or f', and the first is t = {first}'}")

@@ -45,7 +45,8 @@ CLAIMS = {
 }
 # The others concern only the paper's theorem.
 BEAR_ON_ENSEMBLE = ("gradient", "A8", "A12", "L2", "hessian", "mirror")
-LEMMA = ("L1", "L2", "L3", "L4", "hessian")
+# The lemma is the paper's only test of A4, and A3 keeps Z finite.
+GROUNDS_FOR_A4 = ("A3", "L1", "L2", "L3", "L4", "hessian")
 
 
 @dataclass(frozen=True)
@@ -132,10 +133,10 @@ def _of_objective(problem: Problem) -> dict[str, Finding]:
     findings |= {"L2": minima.attained(problem, findings["L3"]), "hessian": minima.isolated(problem)}
     if findings["L3"].verdict == "violated":
         findings["A4"] = findings["L3"]._replace(evidence="Z is infinite if U does not rise far out: see L3")
-    elif open_ := [key for key in LEMMA if findings[key].verdict in ("violated", "not checkable")]:
-        findings["A4"] = unknown(f"the lemma, which is the paper's only test of it, lacks {', '.join(open_)}")
+    elif open_ := [key for key in GROUNDS_FOR_A4 if findings[key].verdict in ("violated", "not checkable")]:
+        findings["A4"] = unknown(f"the paper's only test of it needs {', '.join(open_)}")
     else:
-        findings["A4"] = supported("it follows from the lemma's conditions below")
+        findings["A4"] = supported("it follows from A3 and the lemma's conditions below")
     return findings
 
 
@@ -184,7 +185,11 @@ def _smoothness(problem: Problem) -> dict[str, Finding]:
         "L4": supported("no jump was found in the first three derivatives"),
     }
     if jump:
-        advice = "set loss: paper" if problem.ranging else "round it off, as sqrt(e^2 + c^2) does for |e|"
+        advice = (
+            "set loss: paper"
+            if problem.ranging
+            else "work in float64, and round off any corner, as sqrt(e^2 + c^2) does |e|"
+        )
         broken = violated(jump.describe(problem), advice, jump.point)
         findings |= {key: broken for key, order in (("L1", 0), ("A1", 2), ("L4", 3)) if jump.order <= order}
     return findings

@@ -4,7 +4,7 @@ Along a line with spacing h, fifth differences shrink as h^5 where the function 
 jump in its k-th derivative. So zoom in on the largest of them, and read k off the rate.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -33,10 +33,7 @@ class Jump(NamedTuple):
 
 def worst_jump(problem: Problem) -> Jump | None:
     jumps = [
-        Jump(found[0], name, found[1])
-        for name in problem.landscapes
-        for ends in _lines(problem, name)
-        if (found := _zoom(lambda points, name=name: problem.own(name, points)[0], *ends))  # type: ignore[misc]
+        found for name in problem.landscapes for ends in _lines(problem, name) if (found := _zoom(problem, name, *ends))
     ]
     return min(jumps, key=lambda jump: jump.order, default=None)
 
@@ -54,11 +51,12 @@ def _lines(problem: Problem, name: str) -> Iterator[tuple[Array, Array]]:
     yield from zip(ends[:LINES], ends[LINES:], strict=True)
 
 
-def _zoom(function: Callable[[Array], Array], start: Array, end: Array) -> tuple[int, Array] | None:
-    sizes, floor, span = [], 0.0, (POINTS - 1) // ZOOM
+def _zoom(problem: Problem, name: str, start: Array, end: Array) -> Jump | None:
+    sizes: list[float] = []
+    floor, span = 0.0, (POINTS - 1) // ZOOM
     while len(sizes) < PASSES and (start != end).any():
         points = np.linspace(start, end, POINTS)
-        values = function(points)
+        values = problem.own(name, points)[0]
         if not sizes:
             # Far from the origin the points themselves are rounded, and the values with them.
             slope = np.abs(np.diff(values)).max() / np.abs(points[1] - points[0]).max()
@@ -72,4 +70,4 @@ def _zoom(function: Callable[[Array], Array], start: Array, end: Array) -> tuple
     if len(sizes) < 4 or not sizes[-1]:
         return None
     order = round(np.log(sizes[-3] / sizes[-1]) / np.log(ZOOM**2))
-    return (max(order, 0), (start + end) / 2) if order < len(JUMPS) else None
+    return Jump(max(order, 0), name, (start + end) / 2) if order < len(JUMPS) else None

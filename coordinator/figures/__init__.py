@@ -5,6 +5,8 @@ from collections.abc import Callable
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+from matplotlib.text import Text
 
 from agent.topology import Ranging, Topology
 from coordinator.figures import curves, landscape
@@ -18,8 +20,7 @@ FIGURES: dict[str, Callable[[Figure, Study], None]] = {
     "success": curves.success,
     "disagreement": curves.disagreement,
 }
-# Users' names are not formulae, and the same study gives the same bytes.
-STYLE = {"text.parse_math": False, "svg.hashsalt": "annealnet", "axes.titlesize": "medium", "legend.fontsize": "small"}
+# With a fixed salt and no date, the same study gives the same bytes.
 UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
@@ -32,8 +33,12 @@ def unsuited(topology: Topology) -> dict[str, str]:
 
 
 def render(name: str, study: Study, suffix: str) -> bytes:
-    with mpl.rc_context(STYLE):
+    with mpl.rc_context({"svg.hashsalt": "annealnet", "axes.titlesize": "medium", "legend.fontsize": "small"}):
         figure, content = Figure(figsize=(6.4, 4.8), layout="constrained"), io.BytesIO()
         FIGURES[name](figure, study)
+        # Titles and legends hold users' names, which are not formulae.
+        legends = [text for legend in figure.findobj(Legend) for text in legend.findobj(Text)]
+        for text in (*legends, *(axes.title for axes in figure.axes)):
+            text.set_parse_math(False)
         figure.savefig(content, format=suffix, dpi=150, metadata=UNDATED[suffix])
     return content.getvalue()

@@ -23,7 +23,7 @@ def success(figure: Figure, study: Study) -> None:
             axes.fill_between(study.marks, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
             axes.set_title(within if study.setting else "")
     for axes in panels:
-        _against_rounds(axes)
+        _against_rounds(axes, study)
         axes.set_ylim(-2, 102)
     figure.suptitle(f"Success in {study.trials} trials, with 95% intervals", fontsize="medium")
     figure.supylabel("percent of trials near the truth", fontsize="medium")
@@ -44,7 +44,7 @@ def disagreement(figure: Figure, study: Study) -> None:
     axes.set_yscale("log" if heights.size and heights.min() > 0 else "linear")
     axes.set_title(f"Disagreement in {study.trials} trials: the median, and the middle 80%")
     axes.set_ylabel("rms distance of the agents from their mean")
-    _against_rounds(axes)
+    _against_rounds(axes, study)
     if study.setting:
         axes.legend()
 
@@ -53,7 +53,7 @@ def _name(study: Study, series: Series) -> str | None:
     return f"{study.setting} = {label(series)}" if study.setting else None
 
 
-def _against_rounds(axes: Axes) -> None:
-    axes.set_xscale("log")
-    axes.set_xlabel("rounds")
+def _against_rounds(axes: Axes, study: Study) -> None:
+    axes.set_xlim(1, max(study.marks[-1], 10))
+    axes.set(xscale="log", xlabel="rounds")
     axes.grid(alpha=0.3)

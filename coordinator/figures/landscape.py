@@ -4,6 +4,7 @@ from typing import cast
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from agent.arrays import Array
@@ -30,8 +31,8 @@ def g(figure: Figure, study: Study) -> None:
 
 def f(figure: Figure, study: Study) -> None:
     topology = study.series[0].topology
-    radius, angle = np.meshgrid(np.linspace(0, 1.6 * _first_range(topology)[1], 49), np.linspace(0, 2 * np.pi, 49))
-    axes = figure.add_subplot(projection="3d", elev=40)
+    radius, angle = np.meshgrid(np.linspace(0, 1.5 * _first_range(topology)[1], 49), np.linspace(0, 2 * np.pi, 49))
+    axes = figure.add_subplot(projection="3d", elev=58)
     axes.plot_surface(radius * np.cos(angle), radius * np.sin(angle), _loss(topology, radius), cmap="viridis")
     axes.set(xlabel="x[0]", ylabel="x[1]", zlabel="f(x, r)", title=_loss_title(topology, "f(x, r) = g(|x|, r)"))
     axes.locator_params(nbins=5)
@@ -64,12 +65,12 @@ def path(figure: Figure, study: Study) -> None:
     axes = figure.add_subplot()
     _backdrop(axes, topology, [_truth(topology)[None], states[len(states) // 100 :], states[:1]])
     axes.plot(*states.T, color="0.4", linewidth=0.4)
-    dots = axes.scatter(
-        *states.T, c=rounds + 1, s=4 if len(states) > 200 else 25, norm="log", zorder=3, rasterized=True
-    )
     if len(states):
+        size, colours = 4 if len(states) > 200 else 25, LogNorm(1, max(rounds[-1], 10), clip=True)
+        dots = axes.scatter(states[:, 0], states[:, 1], size, np.maximum(rounds, 1), norm=colours, rasterized=True)
+        dots.set_zorder(3)
         axes.plot(*states[0], "bx", markersize=9, markeredgewidth=2, label="start", zorder=5)
-        figure.colorbar(dots, label="round")
+        figure.colorbar(dots, label="round", format="%g", shrink=0.8)
     _finish(figure, axes, topology, f"The agents' mean state, with seed {topology.seed}")
 
 
