@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from ssl import SSLError
 
 from agent.errors import PeerError
 from agent.network.frames import Frame
@@ -49,7 +50,9 @@ class Inlet:
                 if self.problem is None:
                     pause = SHORTEST_PAUSE
                 self.problem = explain(error)
-                self._log_once(self.problem, logging.INFO, f"cannot hear {self._neighbour} at {self._url}")
+                # A neighbour that is not up yet is nothing to worry about, but one with a bad certificate is.
+                level = logging.WARNING if isinstance(error.__cause__, SSLError) else logging.INFO
+                self._log_once(f"{type(error)} {level}", level, f"cannot hear {self._neighbour} at {self._url}")
             await asyncio.sleep(SHORTEST_PAUSE)
             with suppress(TimeoutError):
                 async with asyncio.timeout(pause - SHORTEST_PAUSE):

@@ -15,6 +15,7 @@ from pydantic_core import PydanticSerializationError, to_json
 from starlette.types import Receive, Scope, Send
 
 from agent.errors import InputError, PeerError
+from agent.files.text import compose_accents
 from agent.limits import MAX_REPLY_ROWS, MAX_SPECTATORS
 from agent.results import AgentResult
 from agent.service.driver import Driver
@@ -125,7 +126,7 @@ class Stream(Response):
             return await JSONResponse({"detail": detail}, 429)(scope, receive, send)
         await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
         if outlet.transport.is_closing():
-            await receive()
+            await scope["closed"].wait()
             return
         driver.outlets.add(outlet)
         try:
@@ -133,14 +134,14 @@ class Stream(Response):
                 outlet.write(encode(driver.bare_frame()))
             else:
                 driver.greet(outlet.peer)
-            while (await receive())["type"] != "http.disconnect":
-                pass
+            await scope["closed"].wait()
         finally:
             driver.outlets.remove(outlet)
 
 
 def _parse(body: bytes) -> Submission:
     def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        pairs = [(compose_accents(key), value) for key, value in pairs]
         for key, times in Counter(key for key, _ in pairs).most_common(1):
             if times > 1:
                 raise ValueError(f"the key {key[:200]!r} appears {times} times")

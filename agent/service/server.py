@@ -11,10 +11,10 @@ from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager, suppress
 from ipaddress import ip_address
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import uvicorn
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Scope
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from agent.errors import InputError, RunError
@@ -80,17 +80,22 @@ def log_to_stderr(level: int = logging.INFO) -> None:
 
 
 class _Connection(HttpToolsProtocol):
-    """Caps the size of a request's head and the wait for it, and gives routes the socket as `scope["transport"]`."""
+    """Caps the size of a request's head and the wait for it.
+
+    For streams, it gives routes the socket as `scope["transport"]`, and an event for its end as `scope["closed"]`.
+    """
 
     _head: int | None = 0
     """Bytes so far of the head that is arriving."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
+        self._closed = asyncio.Event()
         self._overdue = self.loop.call_later(MAX_REQUEST_SECONDS, transport.abort)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._overdue.cancel()
+        self._closed.set()
         super().connection_lost(exc)
 
     def data_received(self, data: bytes) -> None:
@@ -106,7 +111,7 @@ class _Connection(HttpToolsProtocol):
 
     def on_message_begin(self) -> None:
         super().on_message_begin()
-        self.scope["transport"] = self.transport  # type: ignore[typeddict-unknown-key]
+        cast(Scope, self.scope).update(transport=self.transport, closed=self._closed)
         self._overdue.cancel()
         self._overdue = self.loop.call_later(MAX_REQUEST_SECONDS, self.transport.abort)
 

@@ -7,7 +7,7 @@ import json
 import math
 import struct
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -137,11 +137,13 @@ def _read_form(text: bytes) -> tuple[Shape, Shape, Names, int, int]:
         raise ValueError("a message's form is too long")
     match _from_json(text):
         case [list(sums), list(least), names] if _is_shape(sums) and _is_shape(least):
-            if names is not None:
-                if not (_are_names(names, MAX_TARGETS) and sums[:1] == least[:1] == [len(names)]):
-                    raise ValueError("a message's names do not label its rows")
-                names = tuple(names)
-            return tuple(sums), tuple(least), names, math.prod(sums), math.prod(sums) + math.prod(least)
+            if names is None:
+                rows = None
+            elif _are_names(names, MAX_TARGETS) and sums[:1] == least[:1] == [len(names)]:
+                rows = tuple(names)
+            else:
+                raise ValueError("a message's names do not label its rows")
+            return tuple(sums), tuple(least), rows, math.prod(sums), math.prod(sums) + math.prod(least)
     raise ValueError("a message's shapes are not valid")
 
 
@@ -174,7 +176,7 @@ def _is_shape(shape: list[Any]) -> bool:
     )
 
 
-def _are_names(names: object, most: int) -> bool:
+def _are_names(names: object, most: int) -> TypeGuard[list[str]]:
     return (
         isinstance(names, list)
         and len(names) <= most

@@ -13,7 +13,7 @@ from agent.results import AgentResult, Result
 from agent.service.client import HTTPError, client
 from agent.service.models import State
 from agent.topology import Graph, Topology
-from coordinator.launch.processes import Children, Process, ending, hear, tell
+from coordinator.launch.processes import Children, Process, ending, hear, require_memory, tell
 
 log = logging.getLogger("annealnet.launch")
 
@@ -42,6 +42,7 @@ class Network:
         self._observer: Process | None = None
 
     def __enter__(self) -> Self:
+        require_memory(len(self.topology.agents))
         with ExitStack() as stack:
             self._children = Children(self.token)
             stack.callback(lambda: self._children.stop(self._observer))
@@ -66,6 +67,11 @@ class Network:
                 progress(f"round {state.round}", state.progress)
             if state and state.status != "solving" and (replies := self._settled()):
                 self._last = replies[0].solve
+                self._bury()
+                if apart := [name for name in replies[0].missing if name in self._living]:
+                    log.warning(
+                        "warning: the answer is without %s: silent for the deadline, or cut off", ", ".join(apart)
+                    )
                 return Result.of(replies)
             time.sleep(min(max((time.monotonic() - began) / 10, SHORTEST_POLL), LONGEST_POLL))
 

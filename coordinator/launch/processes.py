@@ -11,11 +11,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from agent.errors import RunError
 from agent.service.access import TOKEN_VARIABLE
 
 Process = subprocess.Popen[bytes]
 # Seconds that children get to end by themselves.
 GRACE = 2.0
+# What one agent's process does not share with the others.
+AGENT_BYTES = 55_000_000
 
 
 class Children:
@@ -29,18 +32,23 @@ class Children:
 
     def start(self, verb: str, document: dict[str, Any], *arguments: str) -> Process:
         file = self._folder / f"{len(self._processes)}.json"
-        file.write_text(json.dumps(document))
+        try:
+            file.write_text(json.dumps(document))
+            self._processes.append(self._spawn(verb, str(file), *arguments))
+        except OSError as error:
+            raise RunError(f"cannot start process {len(self._processes) + 1}: {error}") from None
+        return self._processes[-1]
+
+    def _spawn(self, *arguments: str) -> Process:
         # -P keeps a user's own agent.py from shadowing the package. In a process group of its own, a child does not
         # get the terminal's Ctrl-C, and can be ended together with its own children.
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "coordinator.launch.child", verb, str(file), *arguments],
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "coordinator.launch.child", *arguments],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=self._environment,
             process_group=None if sys.platform == "win32" else 0,
         )
-        self._processes.append(process)
-        return process
 
     def stop(self, gently: Process | None = None) -> None:
         """Agents have nothing to save, so only `gently` is asked first."""
@@ -58,10 +66,22 @@ class Children:
                     pass
 
 
+def require_memory(agents: int) -> None:
+    """A topology that was written for `simulate` must not bring the machine down."""
+    if sys.platform != "win32":
+        need, have = agents * AGENT_BYTES, os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        if need > have:
+            raise RunError(
+                f"{agents} agent processes need about {need / 1e9:.0f} GB, and this machine has {have / 1e9:.0f} GB: "
+                "`simulate` gives the same answer in one process"
+            )
+
+
 def hear(process: Process) -> dict[str, Any]:
     """A child's report, which is empty if it has died."""
     assert process.stdout
-    report: dict[str, Any] = json.loads(process.stdout.readline() or "{}")
+    with process.stdout:
+        report: dict[str, Any] = json.loads(process.stdout.readline() or "{}")
     return report
 
 
