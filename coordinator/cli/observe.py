@@ -1,0 +1,57 @@
+"""`annealnet observe`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def command(
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="The topology file. Without it, the recording is only served."),
+    ] = None,
+    port: Annotated[int, typer.Option(min=0, max=65535, help="Listen on this port; 0 takes a free one.")] = 8000,
+    db: Annotated[Path, typer.Option(help="The recording, an SQLite file.")] = Path("annealnet.db"),
+    max_mb: Annotated[
+        int | None,
+        typer.Option(min=1, max=10**9, help="The recording's bound in megabytes, which it remembers. At first, 256."),
+    ] = None,
+    host: Annotated[str, typer.Option(help="Listen at this address.")] = "127.0.0.1",
+    token_file: Annotated[Path | None, typer.Option(help="Holds the token. By default, $ANNEALNET_TOKEN.")] = None,
+    no_auth: Annotated[bool, typer.Option("--no-auth", help="Allow listening beyond loopback with no token.")] = False,
+    cert: Annotated[Path | None, typer.Option(help="The PEM certificate, to serve https.")] = None,
+    key: Annotated[Path | None, typer.Option(help="The certificate's PEM key.")] = None,
+    ca: Annotated[Path | None, typer.Option(help="Trust these PEM authorities, and not the system's.")] = None,
+) -> None:
+    """Record the agents' rounds, and serve them with a dashboard. Prints the dashboard's address."""
+    from contextlib import ExitStack, closing
+
+    from agent.service.access import read_token
+    from agent.service.client import async_client
+    from agent.service.server import certificate, listen, log_to_stderr, serve
+    from agent.topology import load
+    from coordinator.observer.database import verify
+    from coordinator.observer.recorder import Recorder
+    from coordinator.observer.routes import make_app
+    from coordinator.observer.source import Source
+    from coordinator.observer.store import Store
+
+    topology = load(file, private="available") if file else None
+    token, tls = read_token(token_file), certificate(cert, key)
+    client = async_client(token, ca)
+    with ExitStack() as stack:
+        # The file comes last, so that a start that is refused leaves none behind.
+        listener = stack.enter_context(listen(host, port, beyond_loopback=bool(token) or no_auth))
+        recorder = None
+        if topology:
+            topology.digest()
+            recorder = Recorder(topology, stack.enter_context(closing(Store(db, max_mb))), client)
+        else:
+            verify(db)
+        app = make_app(Source(db, recorder), token, None if no_auth else [host.lower()])
+        name = {"0.0.0.0": "localhost", "::": "localhost"}.get(name := host.strip("[]"), name)
+        authority = f"{f'[{name}]' if ':' in name else name}:{listener.getsockname()[1]}"
+        log_to_stderr()
+        print(f"{'https' if tls else 'http'}://{authority}/", flush=True)
+        serve(app, listener, tls=tls, background=recorder.record if recorder else None)

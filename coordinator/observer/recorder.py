@@ -1,0 +1,120 @@
+"""Pulls from every agent into the store. Each agent has its own task, so one that hangs holds up no other."""
+
+import asyncio
+import logging
+import sqlite3
+
+from pydantic import ValidationError
+
+from agent.service.addresses import urls
+from agent.service.client import AsyncClient, HTTPError, explain
+from agent.service.models import State
+from agent.topology import Topology
+from coordinator.observer.models import AgentView, Pulled
+from coordinator.observer.store import Store
+
+log = logging.getLogger("annealnet.observer")
+
+# Seconds between visits to an agent: the shortest, and how many each agent of a large network adds.
+INTERVAL, INTERVAL_PER_AGENT = 0.25, 0.01
+
+
+class Stranger(Exception):
+    """What answers at an agent's address is not that agent of this network."""
+
+
+class Recorder:
+    def __init__(self, topology: Topology, store: Store, client: AsyncClient) -> None:
+        self.topology, self._store, self._client = topology, store, client
+        self._urls = urls(topology)
+        self.run = store.latest_run(topology.digest())
+        self.agents = {name: AgentView(id=name) for name in topology.agents}
+        self.writes = 0
+        self._recorded: dict[str, tuple[object, ...]] = {}
+        """For each agent, the state up to which it is recorded."""
+        self._deciding = asyncio.Lock()
+
+    async def record(self) -> None:
+        """Until cancelled."""
+        interval = max(INTERVAL, INTERVAL_PER_AGENT * len(self.agents))
+
+        async def follow(name: str) -> None:
+            while True:
+                await self.visit(name)
+                await asyncio.sleep(interval)
+
+        async with self._client, asyncio.TaskGroup() as tasks:
+            for name in self.agents:
+                tasks.create_task(follow(name))
+
+    async def visit(self, name: str) -> None:
+        """Record whatever is new at one agent."""
+        before = self.agents[name]
+        view = AgentView(id=name, up=False, round=before.round)
+        try:
+            state = await self._state(name)
+            mark = (state.boot, state.round, state.solve, state.status)
+            if mark != self._recorded.get(name):
+                await self._catch_up(state)
+                self._recorded[name] = mark
+            view = AgentView(id=name, up=True, round=state.round, status=state.status, neighbours=state.neighbours)
+        except (HTTPError, Stranger) as error:
+            view.problem = explain(error)
+        except ValidationError:
+            view.problem = "its reply is not that of an annealnet agent"
+        except sqlite3.Error as error:
+            view.up, view.problem = True, f"the recording cannot be written: {error}"
+        self.agents[name] = view
+        if view.problem != before.problem:
+            if view.problem:
+                log.warning("observer: %s at %s is not recorded: %s", name, self._urls[name], view.problem)
+            else:
+                log.info("observer: %s is recorded", name)
+
+    async def _catch_up(self, state: State) -> None:
+        cursor = await asyncio.to_thread(self._store.cursor, state.id, state.boot)
+        while True:
+            query = {"after": -1 if cursor is None else cursor, "chains": self._speaks_for_all(state)}
+            pulled = Pulled.model_validate_json(await self._get(state.id, "/history", **query))
+            if pulled.digest != self.topology.digest():
+                raise Stranger("its public settings differ from those in the observer's file")
+            if (pulled.id, pulled.boot) != (state.id, state.boot) or not (pulled.rows or pulled.results):
+                return
+            async with self._deciding:
+                same_run = cursor is not None or await self._run_goes_on()
+                run = self.run if same_run else None
+                self.run = await asyncio.to_thread(self._store.add, run, self.topology, pulled, state.solve)
+            self.writes += 1
+            if not (pulled.more and pulled.rows) or pulled.rows[-1].round >= state.round:
+                return
+            cursor = pulled.rows[-1].round
+
+    def _speaks_for_all(self, state: State) -> bool:
+        """The members of a solve all hold the same chains, so only the first that answers is asked for them."""
+        missing = set(state.missing)
+        earlier = (name for name, view in self.agents.items() if view.up is not False and name not in missing)
+        return next(earlier, state.id) == state.id or self.agents[state.id].up is False
+
+    async def _run_goes_on(self) -> bool:
+        """A new process has taken steps. It belongs to the run if any process of that run is still there."""
+        boots = await asyncio.to_thread(self._store.boots, self.run)
+
+        async def survives(name: str) -> bool:
+            try:
+                return (await self._state(name)).boot == boots[name]
+            except (HTTPError, Stranger, ValidationError):
+                return False
+
+        # One question is nearly always enough.
+        names = sorted(boots, key=lambda name: self._recorded.get(name, (None,))[0] != boots[name])
+        return bool(names) and (await survives(names[0]) or any(await asyncio.gather(*map(survives, names[1:]))))
+
+    async def _state(self, name: str) -> State:
+        state = State.model_validate_json(await self._get(name, "/state"))
+        if state.id != name:
+            raise Stranger(f"the agent there is {state.id[:200]!r}")
+        return state
+
+    async def _get(self, name: str, path: str, **query: int) -> bytes:
+        response = await self._client.get(self._urls[name] + path, params=query)
+        return response.raise_for_status().content

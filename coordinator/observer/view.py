@@ -1,0 +1,104 @@
+"""All that the page shows of one solve and one target, thinned to a size that a browser can redraw at will."""
+
+from collections import Counter
+from typing import Any
+
+from pydantic_core import from_json
+
+from coordinator.observer.backdrop import Backdrop
+from coordinator.observer.models import Run, Solve
+from coordinator.observer.recording import Recording, Track
+from coordinator.observer.source import Source
+from coordinator.observer.trajectories import axis_names
+
+# A solve is shown in at most so many frames, and in fewer where that would take more than so many numbers.
+MOST_FRAMES, FEWEST_FRAMES, NUMBERS = 640, 16, 120_000
+LISTED = 100
+
+
+def describe(
+    source: Source,
+    recording: Recording,
+    backdrop: Backdrop | None,
+    run_id: int | None,
+    solve_id: int | None,
+    target: str | None,
+) -> dict[str, Any]:
+    run, solve = source.choose(recording, run_id, solve_id)
+    live, topology = source.live(run), source.recorder and source.recorder.topology
+    if run and live and not solve_id:
+        solve = _most_followed(recording, run, [name for name, view in live.items() if view.up]) or solve
+    settings = run.settings if run else topology and topology.public()
+    if settings is None:
+        return {"settings": None}
+    # The file describes only the runs that have its settings.
+    if topology and run and run.digest != topology.digest():
+        topology = backdrop = None
+    tracks = recording.tracks(solve.id) if solve else []
+    ended = recording.results(solve.run, solve.id) if solve else []
+    result = ended[0]["result"] if ended else None
+    # While a solve is under way, the answer before it is still the network's answer.
+    before = recording.results(run.id) if run and not (result or solve_id) else []
+    latest = [row for track in tracks[:1] for row in recording.rounds_at(track.id, [track.last])]
+    targets = list(result["solutions"] if result else ()) or [*(from_json(latest[0]["estimate"]) if latest else ())]
+    targets = targets or (backdrop.targets if backdrop else [])
+    target = target if target in targets else next(iter(targets), None)
+    dimension = (run and run.dimension) or (topology and topology.dimension) or 2
+    return {
+        "run": run and run.id,
+        "runs": [{"id": other.id, "started": other.started} for other in recording.runs(limit=LISTED)],
+        "solve": solve,
+        "solves": recording.solves(run.id, limit=LISTED) if run else [],
+        "settings": settings,
+        "agents": source.agents(recording, run),
+        "axes": axis_names(settings, dimension),
+        "targets": targets,
+        "target": target,
+        "positions": [entry.position for entry in map(topology.agents.get, settings["agents"]) if entry]
+        if topology
+        else [],
+        "truth": topology.truth.get(target) if topology and target else None,
+        "ranges": backdrop.standing(target, result) if backdrop and target else "unknown",
+        "result": result,
+        "previous": before[0]["result"] if before else None,
+        "gaps": recording.gaps(solve.run, solve.id) if solve else [],
+    } | _frames(recording, solve, tracks, target, (dimension + 2) * max(len(targets), 1))
+
+
+def _most_followed(recording: Recording, run: Run, names: list[str]) -> Solve | None:
+    """The two sides of a partition have a solve each, and the larger side is shown."""
+    solves = [solve for name in names if (solve := recording.latest_solve(run.id, name))]
+    counts = Counter(solve.id for solve in solves)
+    return max(solves, key=lambda solve: (counts[solve.id], solve.last), default=None)
+
+
+def _frames(
+    recording: Recording, solve: Solve | None, tracks: list[Track], target: str | None, width: int
+) -> dict[str, Any]:
+    if solve is None:
+        return {"rounds": [], "paths": [], "chains": []}
+    rounds = _spread(solve, NUMBERS // (width * max(len(tracks), 1)))
+    paths = []
+    for track in tracks:
+        # An agent that has reached the end stays at its last point. Any other round that is missing is a hole.
+        rows = {row["round"]: row for row in recording.rounds_at(track.id, [*rounds, track.last])}
+        if track.last in rows and rows[track.last]["status"] != "solving":
+            rows = {round_: rows[track.last] for round_ in rounds if round_ > track.last} | rows
+        shown = [rows.get(round_) for round_ in rounds]
+        paths.append(
+            {
+                "agent": track.agent,
+                "x": [row and from_json(row["estimate"]).get(target) for row in shown],
+                "cost": [row and from_json(row["cost"]).get(target) for row in shown],
+                "temperature": [row["temperature"] if row and row["estimate"] != "{}" else None for row in shown],
+            }
+        )
+    chains = recording.chains_at(solve.id, _spread(solve, NUMBERS // (width * 16)))
+    clouds = [{"round": row["round"], "x": from_json(row["points"]).get(target, [])} for row in chains]
+    return {"rounds": rounds, "paths": paths, "chains": clouds}
+
+
+def _spread(solve: Solve, wanted: int) -> list[int]:
+    """The stride is a power of two, so that a growing solve keeps its frames and its paths do not flicker."""
+    stride = 1 << ((solve.last - solve.first) // min(max(wanted, FEWEST_FRAMES), MOST_FRAMES)).bit_length()
+    return [*range(solve.first, solve.last, stride), solve.last]
