@@ -39,7 +39,7 @@ Names = tuple[str, ...] | None
 
 
 def encode(frame: Frame) -> bytes:
-    """A frame, with its length in front."""
+    """A frame, with its length in front. One that is over the cap becomes two."""
     records = b"" if frame.records is None else _to_json(frame.records)
     parts = [HEAD.pack(*frame[:6], len(frame.messages), len(records)), records]
     for kind, round_, (sums, least, names) in frame.messages:
@@ -48,6 +48,11 @@ def encode(frame: Frame) -> bytes:
         if least is not NOTHING:
             parts.append(np.asarray(least, DOUBLE).tobytes())
     body = b"".join(parts)
+    if len(body) > MAX_FRAME_BYTES and len(frame.messages) > 1:
+        head, tail = frame.messages[:1], frame.messages[1:]
+        # A frame's round promises that no message of that round is still to come.
+        early = frame._replace(round=max(tail[0].round - 1, 0), messages=head)
+        return encode(early) + encode(frame._replace(first=frame.first + 1, messages=tail, records=None))
     return LENGTH.pack(len(body)) + body
 
 
@@ -94,7 +99,7 @@ def decode(body: bytes) -> Frame:
         records = _read_records(body[HEAD.size : at]) if size else None
         messages = []
         for _ in range(count):
-            message, at = _read_message(body, at, round_)
+            message, at = _read_message(body, at, round_ + 1)
             messages.append(message)
         if at != len(body):
             raise ValueError("its length does not match its contents")

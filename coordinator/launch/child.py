@@ -1,7 +1,7 @@
-"""What the launcher starts: `serve FILE --id NAME FOLDER` for an agent, or else any verb of the command.
+"""What the launcher starts: `serve FILE --id NAME FOLDER` for an agent, or `observe FILE ...`.
 
-An agent loads its problem, takes a free port and writes it to its standard output, or else the fault in its input.
-Once all have done so, each reads its neighbours' addresses from its standard input. So no port is raced for, and no
+A child gets ready, takes a port, and writes one line to its standard output: its address, or an error in JSON. Once
+all have done so, each agent reads its neighbours' addresses from its standard input. So no port is raced for, and no
 deadline runs during a slow start. The end of that input means that the launcher has gone, however it went.
 """
 
@@ -11,11 +11,12 @@ import os
 import signal
 import sys
 import threading
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from queue import SimpleQueue
+from typing import TextIO
 
-from agent.errors import InputError
+from agent.errors import InputError, RunError
 
 # Seconds, on top of the deadline, from the launcher's word until the neighbours' streams must be open.
 PATIENCE = 10.0
@@ -24,17 +25,23 @@ PATIENCE = 10.0
 def main() -> None:
     verb, file = sys.argv[1], Path(sys.argv[2])
     # A user's objective may print or read, so the pipes move out of its way.
-    orders, reports = os.dup(0), os.dup(1)
+    orders, reports = os.dup(0), os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     lines: SimpleQueue[bytes] = SimpleQueue()
     threading.Thread(target=_follow, args=(orders, lines, file), name="lifeline", daemon=True).start()
-    if verb == "serve":
-        _serve(file, sys.argv[4], Path(sys.argv[5]), lines, reports)
-    else:
-        from coordinator.cli import main as command
+    try:
+        if verb == "serve":
+            _serve(file, sys.argv[4], Path(sys.argv[5]), lines, reports)
+        else:
+            from coordinator.cli import build
 
-        command()
+            with redirect_stdout(reports):
+                build()()
+    except InputError as error:
+        print(json.dumps({"input": [error.cause, error.file, error.line]}, default=str), file=reports, flush=True)
+    except RunError as error:
+        print(json.dumps({"run": str(error)}), file=reports, flush=True)
 
 
 def _follow(orders: int, lines: SimpleQueue[bytes], file: Path) -> None:
@@ -49,25 +56,17 @@ def _follow(orders: int, lines: SimpleQueue[bytes], file: Path) -> None:
     os._exit(1)
 
 
-def _serve(file: Path, name: str, folder: Path, lines: SimpleQueue[bytes], reports: int) -> None:
+def _serve(file: Path, name: str, folder: Path, lines: SimpleQueue[bytes], reports: TextIO) -> None:
     from agent.service.access import TOKEN_VARIABLE
     from agent.service.addresses import LOOPBACK
     from agent.service.agent import Agent
     from agent.service.server import listen, log_to_stderr
     from agent.topology import build
 
-    def report(**content: object) -> None:
-        with os.fdopen(reports, "w") as pipe:
-            print(json.dumps(content, default=str), file=pipe)
-
     token = os.environ.pop(TOKEN_VARIABLE)
-    try:
-        agent = Agent(build(json.loads(file.read_bytes()), folder, only=name), name, patience=PATIENCE)
-    except InputError as error:
-        report(error=[error.cause, error.file, error.line])
-        sys.exit(2)
+    agent = Agent(build(json.loads(file.read_bytes()), folder, only=name), name, patience=PATIENCE)
     listener = listen(LOOPBACK, 0)
-    report(url=f"http://{LOOPBACK}:{listener.getsockname()[1]}")
+    print(f"http://{LOOPBACK}:{listener.getsockname()[1]}", file=reports, flush=True)
     log_to_stderr(logging.ERROR)
     agent.serve(listener, json.loads(lines.get()), token or None)
 

@@ -3,13 +3,16 @@
 import json
 import logging
 import secrets
+import socket
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, suppress
-from typing import Self
+from pathlib import Path
+from typing import NoReturn, Self
 
 from agent.errors import InputError, RunError
 from agent.results import AgentResult, Result
+from agent.service.addresses import LOOPBACK
 from agent.service.client import HTTPError, client
 from agent.service.models import State
 from agent.topology import Graph, Topology
@@ -20,8 +23,6 @@ log = logging.getLogger("annealnet.launch")
 Progress = Callable[[str, float], None]
 # Seconds between polls. They grow with the wait, so that a quick solve is seen at once and a long one is left in peace.
 SHORTEST_POLL, LONGEST_POLL = 0.002, 0.1
-# Nothing can listen on port 0, so this stands for an agent that died before it had an address.
-NOWHERE = "http://127.0.0.1:0"
 
 
 class Network:
@@ -30,9 +31,20 @@ class Network:
     It needs no event loop and no signal handler, so it works in any thread and in a notebook.
     """
 
-    def __init__(self, topology: Topology, *, token: str | None = None, progress: Progress | None = None) -> None:
-        """By default the token is a new random one; "" means none. `progress` gets a label and a fraction."""
-        self.topology, self._progress = topology, progress
+    def __init__(
+        self,
+        topology: Topology,
+        *,
+        token: str | None = None,
+        progress: Progress | None = None,
+        observe: tuple[int, Path] | None = None,
+    ) -> None:
+        """By default the token is a new random one; "" means none. `progress` gets a label and a fraction.
+
+        `observe` is a port and a database for an observer, whose address is then `dashboard`.
+        """
+        self.topology, self._progress, self._observe = topology, progress, observe
+        self.dashboard: str | None = None
         self.token = secrets.token_urlsafe(32) if token is None else token
         self.urls: dict[str, str] = {}
         self.processes: dict[str, Process] = {}
@@ -44,7 +56,7 @@ class Network:
     def __enter__(self) -> Self:
         require_memory(len(self.topology.agents))
         with ExitStack() as stack:
-            self._children = Children(self.token)
+            self._stack, self._children = stack, Children(self.token)
             stack.callback(lambda: self._children.stop(self._observer))
             for name in self.topology.agents:
                 part = self.topology.part(name).document()
@@ -99,18 +111,43 @@ class Network:
         self._stale = self._last
         return self.wait(progress)
 
+    def stay(self) -> NoReturn:
+        """Keep the network up until an exception, such as Ctrl-C's, ends it."""
+        while True:
+            self._bury()
+            time.sleep(LONGEST_POLL)
+
     def _introduce(self) -> None:
         for ready, (name, process) in enumerate(self.processes.items()):
             if self._progress:
                 self._progress(f"starting agents: {ready} of {len(self.processes)}", ready / len(self.processes))
-            report = hear(process)
-            if "error" in report:
-                raise InputError(*report["error"])
-            self.urls[name] = report.get("url", NOWHERE)
+            self.urls[name] = hear(process) or self._nowhere()
+        if self._observe:
+            self._start_observer(*self._observe)
         for name, process in self.processes.items():
             tell(process, {other: self.urls[other] for other in (name, *self.topology.graph.neighbours[name])})
 
+    def _nowhere(self) -> str:
+        """For an agent that died before it had an address: a port that is held, and refuses every connection."""
+        held = self._stack.enter_context(socket.socket())
+        held.bind((LOOPBACK, 0))
+        return f"http://{LOOPBACK}:{held.getsockname()[1]}"
+
+    def _start_observer(self, port: int, db: Path) -> None:
+        """Before the first round, so that it misses none. It draws positions and ranges, but has no use for params."""
+        document = self.topology.document()
+        for name, entry in document["agents"].items():
+            entry.pop("params", None)
+            entry["url"] = self.urls[name]
+        self._observer = self._children.start("observe", document, f"--port={port}", f"--db={db}")
+        self.dashboard = hear(self._observer)
+        if self.dashboard is None:
+            raise RunError("the observer did not start")
+
     def _bury(self) -> None:
+        if self._observer and (how := ending(self._observer)):
+            self._observer = None
+            log.warning("warning: the observer %s; the agents carry on", how)
         for name in list(self._living):
             if how := ending(self.processes[name]):
                 self._living.remove(name)

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from agent.errors import RunError
+from agent.errors import InputError, RunError
 from agent.service.access import TOKEN_VARIABLE
 
 Process = subprocess.Popen[bytes]
@@ -77,12 +77,15 @@ def require_memory(agents: int) -> None:
             )
 
 
-def hear(process: Process) -> dict[str, Any]:
-    """A child's report, which is empty if it has died."""
+def hear(process: Process) -> str | None:
+    """A child's address once it is ready, or None if it has died. Raises the error that it reports."""
     assert process.stdout
     with process.stdout:
-        report: dict[str, Any] = json.loads(process.stdout.readline() or "{}")
-    return report
+        line = process.stdout.readline().decode().strip()
+    if line.startswith("{"):
+        error = json.loads(line)
+        raise InputError(*error["input"]) if "input" in error else RunError(error["run"])
+    return line or None
 
 
 def tell(process: Process, content: object) -> None:
