@@ -100,5 +100,9 @@ def _frames(
 
 def _spread(solve: Solve, wanted: int) -> list[int]:
     """The stride is a power of two, so that a growing solve keeps its frames and its paths do not flicker."""
-    stride = 1 << ((solve.last - solve.first) // min(max(wanted, FEWEST_FRAMES), MOST_FRAMES)).bit_length()
-    return [*range(solve.first, solve.last, stride), solve.last]
+    span = solve.last - solve.first
+    stride = 1 << (span // min(max(wanted, FEWEST_FRAMES), MOST_FRAMES)).bit_length()
+    # Annealing moves most at its start, which an even stride would step over.
+    early = (int(1.2**n) for n in range(32))
+    offsets = {*range(0, span, stride), span, *(offset for offset in early if offset < min(4 * stride, span))}
+    return [solve.first + offset for offset in sorted(offsets)]

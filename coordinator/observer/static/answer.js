@@ -1,0 +1,101 @@
+// The answer, and how far to trust it.
+
+import { Pen } from "./canvas.js";
+import { $, count, element, figure, fill, own, shorten } from "./dom.js";
+import { ellipse } from "./geometry.js";
+import { drawScale, drawTruth } from "./map.js";
+
+const GAP_CAUSES = {
+  late: "they came before the observer first saw it",
+  overrun: "the observer was away for too long",
+  restart: "it was started again",
+  pruned: "they were dropped to keep the recording small",
+};
+
+const notice = (tone, text) => element("p", `notice ${tone}`, text);
+const some = (names) => names.slice(0, 5).join(", ") + (names.length > 5 ? ` and ${names.length - 5} more` : "");
+
+export function showAnswer(scene, plane) {
+  const earlier = !scene.result && own(scene.previous?.solutions, scene.target);
+  const [result, solution] = earlier ? [scene.previous, earlier] : [scene.result, scene.solution];
+  const subject = scene.ranging && scene.target !== null ? ` for ${scene.target}` : "";
+  $("answer-title").textContent = `${earlier ? "Previous answer" : "Answer"}${subject}`;
+  fill($("answer"), solution ? describe(scene, result, solution, plane) : [absence(scene)]);
+  fill($("alternatives"), [solution?.alternatives.length && alternatives(scene, solution)]);
+  fill($("notes"), notes(scene));
+  $("close-up").hidden = !(solution?.covariance && plane);
+  if (!$("close-up").hidden) drawCloseUp(scene, solution, plane);
+}
+
+function absence({ result, solve }) {
+  if (result?.status === "stalled") return notice("bad", `The solve stalled: ${result.reason}`);
+  const text = result ? "No agent has a reading." : solve ? "None was recorded for this solve yet." : "Waiting for the agents.";
+  return element("p", "muted", text);
+}
+
+function describe(scene, result, solution, plane) {
+  const { geometry, truth } = scene;
+  const spread = solution.covariance && plane && ellipse(solution.covariance, plane);
+  const facts = [
+    ["Cost", figure(solution.cost, 4)],
+    spread && ["95% ellipse", `±${geometry.length(spread.major)} by ±${geometry.length(spread.minor)}`],
+    truth && ["From the truth", geometry.length(Math.hypot(...geometry.offset(solution.x, truth)))],
+    Number.isFinite(solution.offset) && ["Range offset", geometry.length(solution.offset)],
+    ["Took", `${count(result.rounds, "round")}, ${figure(result.seconds, 2)} s`],
+  ];
+  const text = point(scene, solution, solution.x);
+  return [
+    element("p", text.length > 26 ? "point long" : "point", text),
+    solution.ambiguous && notice("bad", "Ambiguous: another point fits as well."),
+    ...solution.warnings.map((warning) => notice("warn", warning)),
+    result.partial && notice("warn", `Without ${some(result.missing)}.`),
+    element("dl", null, ...facts.filter(Boolean).flatMap(([term, value]) => [element("dt", null, term), element("dd", null, value)])),
+  ];
+}
+
+/** Each coordinate to a tenth of its standard error, or else to what the map or the region can tell apart. */
+function point(scene, { covariance, x: best }, x, coarser = 1) {
+  const { geometry, problem } = scene;
+  const scales = geometry.scales(x);
+  const size = geometry.geodetic ? 100 : Math.max(...[best, x].flat().map(Math.abs)) || 1;
+  const steps = x.map((_, axis) => {
+    const fallback = (scene.ranging ? size : problem.region[axis][1] - problem.region[axis][0] || size) / 1e4;
+    const step = Math.sqrt(covariance?.[axis][axis] ?? 0) / 10 || fallback;
+    return (coarser * Math.min(step, 10 * fallback)) / scales[axis];
+  });
+  return x.map((value, axis) => geometry.coordinate(value, axis, steps[axis])).join(", ");
+}
+
+function alternatives(scene, solution) {
+  const rows = solution.alternatives.map((other, n) => {
+    const where = element("td", null, element("b", null, `◇ ${n + 2}`), shorten(point(scene, solution, other.x, 10), 34));
+    return element("tr", null, where, element("td", null, figure(other.cost, 4)));
+  });
+  return element("table", null, element("tr", null, element("th", null, "Other minima"), element("th", null, "Cost")), ...rows);
+}
+
+function notes({ gaps, ranges }) {
+  const lines = Object.entries(GAP_CAUSES).map(([cause, why]) => {
+    const these = gaps.filter((gap) => gap.cause === cause);
+    const [first, last] = [Math.min(...these.map((gap) => gap.first)), Math.max(...these.map((gap) => gap.last))];
+    const agents = some([...new Set(these.map((gap) => gap.agent))]);
+    return these.length && notice("warn", `Rounds between ${first} and ${last} are missing for ${agents}: ${why}.`);
+  });
+  const stale = "The readings have changed from those in the observer's file, so no ranges are drawn.";
+  return [...lines, ranges === "stale" && element("p", "muted", stale)];
+}
+
+/** On the map, a good answer's ellipse is smaller than its marker. */
+function drawCloseUp({ geometry, truth, axes }, solution, plane) {
+  const pen = new Pen($("close-up"));
+  const { outline } = ellipse(solution.covariance, plane);
+  const reach = [0, 1].map((side) => Math.max(...outline.map((corner) => corner[side])));
+  const perPixel = 2.7 * Math.max(reach[0] / pen.width, reach[1] / pen.height) || 1;
+  const place = ([u, v]) => [pen.width / 2 + u / perPixel, pen.height / 2 - v / perPixel];
+  pen.line(outline.map(place), { fill: "landscape", alpha: 0.25 });
+  pen.line(outline.map(place), { stroke: "answer", width: 1.2 });
+  pen.dot(place([0, 0]), 3, { fill: "answer" });
+  if (truth) drawTruth(pen, place(plane.map((axis) => geometry.offset(truth, solution.x)[axis])));
+  pen.text(`95%, ${plane.map((axis) => axes[axis]).join(" and ")}`, [0.6 * pen.em, pen.em], { align: "left", halo: true });
+  drawScale(pen, perPixel, geometry, pen.height - 0.7 * pen.em);
+}

@@ -1,0 +1,184 @@
+// Follows the observer's events, fetches the solve that is chosen, and has the panels draw it.
+
+import { showAnswer } from "./answer.js";
+import { download, get, hasToken, listen, setToken } from "./api.js";
+import { colour } from "./canvas.js";
+import { drawCharts, seekOnCharts } from "./charts.js";
+import { $, count, element, fill, offer, shorten } from "./dom.js";
+import { MapPanel } from "./map.js";
+import { assess, showNetwork } from "./network.js";
+import { drawParallel } from "./parallel.js";
+import { Player } from "./player.js";
+import { Scene } from "./scene.js";
+
+const TONES = { converged: "good", finished: "good", solving: "warn", stalled: "bad", offline: "bad", "agents down": "bad" };
+const RETRY = 2000;
+const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
+
+/** What the user has chosen. Null follows the latest. */
+const chosen = { run: null, solve: null, target: null };
+let scene = null;
+/** The last `state` event, or null while the observer cannot be reached. */
+let state = null;
+let [drawing, loading, outdated] = [false, false, false];
+let stream = null;
+
+const map = new MapPanel(redraw);
+const player = new Player((earlier) => {
+  // A solve that is being looked into must not be replaced by the next.
+  if (earlier) chosen.solve = scene.solve.id;
+  redraw();
+});
+
+function redraw() {
+  if (drawing) return;
+  drawing = true;
+  requestAnimationFrame(() => {
+    drawing = false;
+    if (scene && $("login").hidden) draw();
+  });
+}
+
+function draw() {
+  const following = chosen.run === null && chosen.solve === null;
+  const current = state?.run === scene.run && (following || state.solve?.id === scene.solve?.id);
+  const health = assess(scene, current ? state.agents : null);
+  $("board").hidden = $("choices").hidden = false;
+  $("map").hidden = $("tools").hidden = !scene.hasMap;
+  $("parallel").hidden = scene.hasMap;
+  showHeader(health, following);
+  player.show(scene.rounds);
+  const legend = scene.hasMap ? map.draw(scene, player.frame, health) : drawParallel(scene, player.frame);
+  fill($("legend"), legend.map(legendEntry));
+  showAnswer(scene, scene.hasMap ? map.camera.plane : null);
+  showNetwork(scene, health);
+  drawCharts(scene, player.frame);
+}
+
+function legendEntry([symbol, name, label]) {
+  const key = element("b", null, symbol);
+  key.style.color = colour(name);
+  return element("li", null, key, label);
+}
+
+function showStatus(text) {
+  Object.assign($("status"), { textContent: text, className: `pill ${TONES[text] ?? ""}` });
+}
+
+function showHeader(health, following) {
+  const { settings, problem, solve } = scene;
+  const down = health.live && health.nodes.every((node) => node.tone === "bad");
+  const unfinished = !solve ? "waiting" : health.live ? "solving" : "unfinished";
+  showStatus(!state ? "offline" : down ? "agents down" : (solve?.status ?? unfinished));
+  const kind = scene.ranging ? `${problem.loss} loss` : shorten(problem.objective, 40);
+  const parts = [count(scene.agents.length, "agent"), `${settings.method.name} method`, kind, !health.live && solve && "recording"];
+  $("summary").textContent = parts.filter(Boolean).join(" · ");
+
+  const time = (seconds) => new Date(seconds * 1000).toLocaleString(undefined, { dateStyle: "short", timeStyle: "short" });
+  const runs = scene.runs.map((run) => [run.id, `Run ${run.id}, ${time(run.started)}`]);
+  const solves = !solve || scene.solves.some((other) => other.id === solve.id) ? scene.solves : [...scene.solves, solve];
+  offer($("run"), scene.run ? runs : [["", "This file"], ...runs], scene.run ?? "");
+  offer($("solve"), solves.map((other) => [other.id, `Solve ${other.id}, ${other.status ?? "no result"}`]), solve?.id);
+  offer($("target"), scene.targets.map((target) => [target, shorten(target, 30)]), scene.target);
+  $("latest").ariaPressed = following;
+  $("export").disabled = !solve;
+}
+
+function showTrouble(text) {
+  Object.assign($("trouble"), { textContent: text ?? "", hidden: !text });
+}
+
+/** One request at a time, with a rest as long as it took, so that a large network does not swamp the observer. */
+async function load() {
+  outdated = true;
+  if (loading) return;
+  loading = true;
+  while (outdated) {
+    outdated = false;
+    const [began, asked] = [performance.now(), JSON.stringify(chosen)];
+    try {
+      const view = await (await get("dashboard/view", chosen)).json();
+      outdated ||= asked !== JSON.stringify(chosen);
+      if (outdated && asked !== JSON.stringify(chosen)) continue;
+      showTrouble(view.settings ? null : "This recording is empty.");
+      if (view.settings) scene = new Scene(view);
+      else showStatus("empty");
+      redraw();
+    } catch (error) {
+      // What was chosen has been dropped from the recording.
+      if (error.status === 404 && (chosen.run || chosen.solve)) choose({ run: null, solve: null });
+      else if (state) showTrouble(`The solve could not be fetched: ${error.message}`);
+    }
+    await sleep(performance.now() - began);
+  }
+  loading = false;
+}
+
+function choose(changes) {
+  if ("solve" in changes) player.toEnd();
+  Object.assign(chosen, changes);
+  load();
+}
+
+function onState(next) {
+  const gist = (of) => JSON.stringify([of?.run, of?.solve, of?.agents.map((agent) => [agent.up, agent.round, agent.status])]);
+  const settled = chosen.solve !== null && scene?.result && state?.solve?.id === next.solve?.id && next.solve?.id !== chosen.solve;
+  if (!$("trouble").hidden || (gist(next) !== gist(state) && !settled)) load();
+  state = next;
+  redraw();
+}
+
+/** A browser allows few connections to one host, so a tab that is out of sight gives its own up. */
+async function follow() {
+  stream?.abort();
+  const mine = (stream = new AbortController());
+  if (document.hidden) return;
+  const error = await listen(onState, mine).catch((error) => error);
+  if (stream !== mine) return;
+  state = null;
+  if (error?.status === 401) return askForToken();
+  showStatus("offline");
+  showTrouble(error?.status ? `The observer refused: ${error.message}` : "The observer cannot be reached. Trying again.");
+  redraw();
+  await sleep(RETRY);
+  if (stream === mine) follow();
+}
+
+function askForToken() {
+  $("board").hidden = $("choices").hidden = true;
+  [$("login").hidden, $("refused").hidden] = [false, !hasToken()];
+  showStatus("locked");
+  showTrouble(null);
+  $("token").focus();
+}
+
+function connect(token) {
+  if (token) setToken(token);
+  [$("login").hidden, $("token").value] = [true, ""];
+  follow();
+}
+
+/** A link may end in #token=TOKEN. A browser never sends that part, and it is taken out of the address at once. */
+function start() {
+  const [, token] = /^#token=(.+)/.exec(location.hash) ?? [];
+  if (token) history.replaceState(null, "", location.pathname);
+  connect(token && new URLSearchParams(`token=${token.replace(/[+&]/g, encodeURIComponent)}`).get("token"));
+}
+
+$("login").onsubmit = (event) => {
+  event.preventDefault();
+  connect($("token").value);
+};
+$("run").onchange = () => choose({ run: Number($("run").value) || null, solve: null });
+$("solve").onchange = () => choose({ solve: Number($("solve").value) });
+$("target").onchange = () => choose({ target: $("target").value });
+$("latest").onclick = () => choose({ run: null, solve: null });
+$("export").onclick = () => {
+  const { id } = scene.solve;
+  download("export.csv", { solve: id }, `annealnet-solve-${id}.csv`).catch((error) => showTrouble(`Not saved: ${error.message}`));
+};
+seekOnCharts((fraction) => player.seek(fraction));
+for (const canvas of document.querySelectorAll("canvas")) new ResizeObserver(redraw).observe(canvas);
+document.addEventListener("visibilitychange", () => $("login").hidden && follow());
+addEventListener("hashchange", start);
+start();

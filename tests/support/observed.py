@@ -1,0 +1,160 @@
+"""A real recorder, store and routes, watching real nodes on the in-memory network in place of processes.
+
+watched = Watched(tmp_path, sensors(3))
+watched.settle()
+watched.get("/trajectories", agent="s0")
+"""
+
+import asyncio
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import httpx
+from pydantic_core import to_json
+
+from agent.service.addresses import urls
+from agent.service.history import Recent
+from agent.service.server import listen, serve
+from agent.topology import build
+from coordinator.observer.recorder import Recorder
+from coordinator.observer.routes import make_app
+from coordinator.observer.source import Source
+from coordinator.observer.store import Store
+from tests.support.memory import MemoryNetwork
+
+
+class Agents(MemoryNetwork):
+    """Keeps each node's history as its process would, and answers `/state` and `/history` for it."""
+
+    def __init__(self, topology, seed=0):
+        self.histories, self.lock = {}, threading.RLock()
+        self.unreachable = set()
+        """Those that the observer cannot reach, although their neighbours can."""
+        self.rows_per_reply = 2000
+        self._names = {httpx.URL(url).port: name for name, url in urls(topology).items()}
+        super().__init__(topology, seed)
+
+    def start(self, name):
+        self.histories[name] = Recent()
+        super().start(name)
+
+    def answer(self, request):
+        name = self._names[request.url.port]
+        with self.lock:
+            if name not in self.nodes or name in self.unreachable:
+                raise httpx.ConnectError("refused") from ConnectionRefusedError()
+            node, history, query = self.nodes[name], self.histories[name], request.url.params
+            body = {"id": name, "boot": f"{node.boot:016x}", "round": node.round}
+            if request.url.path == "/state":
+                body |= self._state(node)
+            else:
+                body |= {"digest": self.topology.digest(), "oldest": history.oldest}
+                body |= history.after(int(query["after"]), self.rows_per_reply, query["chains"] == "true")
+            return httpx.Response(200, content=to_json(body, inf_nan_mode="null"))
+
+    def _state(self, node):
+        health = {other: "alive" if other in node.view.linked else "silent" for other in node.links}
+        return {
+            "status": node.status,
+            "reason": None,
+            "solve": node.solve_id if node.round else None,
+            "estimate": {},
+            "progress": 0,
+            "neighbours": {other: {"health": health[other], "round": None, "silence": None} for other in health},
+            "missing": sorted(set(self.topology.agents) - set(node.view.members)),
+        }
+
+    def _deliver(self, name, sender, frame):
+        with self.lock:
+            super()._deliver(name, sender, frame)
+
+    def _tick(self, name):
+        if name not in self.nodes:
+            return
+        with self.lock:
+            node, history = self.nodes[name], self.histories[name]
+            before, answer = node.round, node.answer
+            super()._tick(name)
+            if node.round != before:
+                history.add_round(node.round, node.solve_id, node.status, node.estimate)
+            if node.answer is not answer:
+                history.add_result(node.round, node.answer, with_round=node.round != before)
+
+
+class Watched:
+    def __init__(self, folder, settings, *, known=None, token=None, megabytes=None):
+        """`known` is what the observer's own file holds; by default, everything."""
+        self.db, self.token, self.megabytes = folder / "recording.db", token, megabytes
+        self.agents = Agents(build(settings, folder))
+        self.known = build(known, folder, private="available") if known else self.agents.topology
+        self.store = None
+        self.restart_observer()
+
+    def restart_observer(self):
+        if self.store:
+            self.store.close()
+        self.store = Store(self.db, self.megabytes)
+        client = httpx.AsyncClient(transport=httpx.MockTransport(lambda request: self.agents.answer(request)))
+        self.recorder = Recorder(self.known, self.store, client)
+        self.app = make_app(Source(self.db, self.recorder), self.token)
+
+    def record(self):
+        """Visit every agent once."""
+
+        async def visit():
+            for name in self.known.agents:
+                await self.recorder.visit(name)
+
+        run(visit())
+
+    def settle(self, members=None, status="converged"):
+        """Let the agents reach an answer and come to rest, and record that."""
+        results = self.agents.settle(members, status=status)
+        self.agents.run(0.1)
+        self.record()
+        return results
+
+    def request(self, path, headers=None, **params):
+        async def ask():
+            async with httpx.AsyncClient(
+                transport=httpx.ASGITransport(self.app), base_url="http://localhost"
+            ) as client:
+                return await client.get(path, params=params, headers=headers)
+
+        return run(ask())
+
+    def get(self, path, **params):
+        return self.request(path, **params).raise_for_status().json()
+
+    def serving(self):
+        """On a real socket, with the recorder at work."""
+        return serving(self.app, self.recorder)
+
+
+def run(coroutine):
+    """In a thread of its own, since Playwright keeps an event loop running in the test's."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(asyncio.run, coroutine).result()
+
+
+@contextmanager
+def serving(app, recorder=None):
+    """Gives the address."""
+    stop = threading.Event()
+
+    async def background():
+        recording = asyncio.create_task(recorder.record() if recorder else asyncio.Event().wait())
+        while not stop.is_set():
+            await asyncio.sleep(0.02)
+        recording.cancel()
+
+    with listen("127.0.0.1", 0) as listener:
+        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
+        thread = threading.Thread(target=serve, args=(app, listener), kwargs={"background": background})
+        thread.start()
+        try:
+            yield url
+        finally:
+            stop.set()
+            thread.join()
