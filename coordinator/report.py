@@ -17,12 +17,12 @@ def console(*, stderr: bool = False) -> Console:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float], None]]:
+def progress_bar(*, hidden: bool = False) -> Iterator[Callable[[str, float], None]]:
     """Gives a function that shows a label and a fraction on standard error, if that is a terminal."""
     errors = console(stderr=True)
     columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with Progress(
-        *columns, console=errors, transient=True, disable=not errors.is_terminal, redirect_stdout=False
+        *columns, console=errors, transient=True, disable=hidden or not errors.is_terminal, redirect_stdout=False
     ) as progress:
         task = progress.add_task("", total=1.0)
         yield lambda label, fraction: progress.update(task, description=label, completed=fraction)

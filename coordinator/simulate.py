@@ -1,7 +1,7 @@
 """The network in one process: the agents' own nodes, with every frame delivered at once and the clock stopped."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from agent.assemble import make_node
 from agent.results import Result
@@ -31,6 +31,12 @@ class Simulation:
                 each_round(self)
         seconds = time.perf_counter() - began
         return Result.of([node.result() for node in self.nodes.values()]).model_copy(update={"seconds": seconds})
+
+    def solve(self, readings: Mapping[str, Mapping[str, float | None]], *, replace: bool = False) -> Result:
+        """Give agents new ranges, and solve with them. With `replace`, every other reading is withdrawn."""
+        for name, node in self.nodes.items():
+            node.readings.submit(readings.get(name, {}), 0.0, replace=replace)
+        return self.settle()
 
 
 def simulate(topology: Topology) -> Result:

@@ -210,6 +210,11 @@ class Topology(Section):
         return self._origin.source
 
     @property
+    def sensors_table(self) -> Path | None:
+        """The CSV file that the agents came from, if they did."""
+        return next((file for file, _ in self._origin.rows.values()), None)
+
+    @property
     def geodetic(self) -> bool:
         return isinstance(self.problem, Ranging) and self.problem.frame == "wgs84"
 

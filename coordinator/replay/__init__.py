@@ -1,0 +1,1 @@
+"""Recorded ranges in, fixes out."""

@@ -1,0 +1,76 @@
+"""Fixes as CSV, and a summary of them."""
+
+import csv
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import TextIO
+
+import numpy as np
+
+from coordinator.replay.fixes import Fix
+from coordinator.replay.recording import Recording
+from coordinator.replay.truth import Truth
+from coordinator.spreadsheet import cell
+
+
+class FixWriter:
+    def __init__(self, file: TextIO, dimension: int) -> None:
+        axes = "xyz"[:dimension]
+        self._axes, self._file = axes, file
+        columns = ["time", "target", *axes, *(f"std_{axis}" for axis in axes), "status"]
+        columns += ["cost", "sensors", "set_aside", "offset", "rounds", "warnings"]
+        self._writer = csv.DictWriter(file, columns, lineterminator="\n")
+        self._writer.writeheader()
+
+    def write(self, fixes: list[Fix]) -> None:
+        for fix in fixes:
+            row = {"time": round(fix.time, 6), "target": cell(fix.target), "status": fix.status, "rounds": fix.rounds}
+            row |= {"sensors": fix.sensors, "set_aside": fix.set_aside, "warnings": cell(" ".join(fix.notes))}
+            if solution := fix.solution:
+                row |= {axis: f"{value:.12g}" for axis, value in zip(self._axes, solution.x, strict=True)}
+                for index, variances in enumerate(solution.covariance or ()):
+                    row[f"std_{self._axes[index]}"] = f"{math.sqrt(variances[index]):.4g}"
+                row |= {"cost": f"{solution.cost:.6g}", "offset": solution.offset and f"{solution.offset:.6g}"}
+            self._writer.writerow(row)
+        self._file.flush()
+
+
+class Summary:
+    def __init__(self, recording: Recording, truth: Truth | None, *, keep_tracks: bool) -> None:
+        self._recording, self._truth, self._keep_tracks = recording, truth, keep_tracks
+        self.statuses = Counter[str]()
+        self.tracks: defaultdict[str, list[list[float]]] = defaultdict(list)
+        self._rounds: list[int] = []
+        self._errors: list[float] = []
+        self._absurd = 0
+        self._offset: float | None = None
+        self._flat = False
+
+    def add(self, fix: Fix) -> None:
+        self.statuses[fix.status] += 1
+        self._absurd += fix.set_aside
+        if solution := fix.solution:
+            self._rounds.append(fix.rounds or 0)
+            self._offset = solution.offset
+            if self._keep_tracks:
+                self.tracks[fix.target].append(solution.x)
+            if self._truth and (error := self._truth.error(fix.target, fix.time, solution.x)) is not None:
+                self._errors.append(error)
+                self._flat = self._truth.space.dimension < len(solution.x)
+
+    def lines(self) -> Iterator[str]:
+        counts = ", ".join(f"{count} {status}" for status, count in self.statuses.most_common())
+        yield f"fixes: {counts}" + (f"; median {np.median(self._rounds):.0f} rounds" if self._rounds else "")
+        known = self._recording.set_aside
+        if set_aside := known + Counter(absurd=self._absurd - known.total()):
+            causes = ", ".join(f"{count} {cause}" for cause, count in sorted(set_aside.items()))
+            yield f"readings set aside: {set_aside.total()} ({causes})"
+        if self._offset is not None:
+            yield f"range offset at the end: {self._offset:.4g}"
+        if self._errors:
+            median, high = np.quantile(self._errors, [0.5, 0.9])
+            what = "horizontal error" if self._flat else "error"
+            yield f"{what} over {len(self._errors)} fixes: median {median:.3g}, 90th percentile {high:.3g}"
+        if not self._rounds and self.statuses["too few sensors"]:
+            yield "no window holds enough sensors: try a longer --window, or set the problem's max_age"
