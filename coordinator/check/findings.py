@@ -15,7 +15,7 @@ class Finding(NamedTuple):
     advice: str | None = None
     """What to change."""
     point: Array | None = None
-    """(targets, d): where it shows."""
+    """Where it shows."""
 
 
 def holds(evidence: str) -> Finding:
@@ -37,5 +37,5 @@ def unknown(reason: str) -> Finding:
 def spell(point: Array, size: float) -> str:
     """A point's first coordinates, to a ten-thousandth of `size`."""
     decimals = 4 - int(np.floor(np.log10(size or 1)))
-    shown = [f"{round(value, decimals) + 0:.12g}" for value in point.ravel()[:6].tolist()]
-    return f"({', '.join(shown)}{', ...' * (point.size > 6)})"
+    shown = [f"{round(value, decimals) + 0:.12g}" for value in point.ravel()[:12].tolist()]
+    return f"({', '.join(shown)}{', ...' * (point.size > 12)})"

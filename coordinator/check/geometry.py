@@ -35,6 +35,7 @@ class Geometry:
         self._space = Sensor(problem, next(iter(topology.agents.values()))).space
         self._free = ~self._space.pinned
         self._flat = "plane" if self._free.sum() == 3 else "line"
+        self._off_the_flat = f"move a sensor off that {self._flat}, or give the ensemble a region on one side of it"
         points = topology.truth | {target: solution.x for target, solution in found.solutions.items()}
         self._views = [self._view(target, points[target]) for target in targets_of(topology) if target in points]
 
@@ -57,7 +58,6 @@ class Geometry:
         return holds(f"each target is heard from at least {d + 1} places, and is on no {self._flat} with them")
 
     def mirror(self) -> Finding:
-        advice = f"move a sensor off that {self._flat}, or give the ensemble a region on one side of it"
         for view in self._views:
             centre, normal = view.offsets.mean(0), np.zeros(len(view.x))
             if (across := _normal((view.offsets - centre)[:, self._free])) is not None:
@@ -70,13 +70,27 @@ class Geometry:
                     evidence = (
                         f"the sensors that hear {view.target} are on one {self._flat}, so {self._pair(view, image)}"
                     )
-                    return violated(evidence, advice, image)
+                    return violated(evidence, self._off_the_flat, image)
             solution = self._found.solutions.get(view.target)
             if solution and solution.ambiguous and solution.alternatives:
                 image = np.array(solution.alternatives[0].x)
                 evidence = f"for {view.target}, within the noise, {self._pair(view, image)}"
                 return violated(evidence, "add a sensor away from the rest, or give the ensemble a region", image)
         return supported("the search found no second point that fits as well") if self._views else self._no_answer()
+
+    def without_readings(self) -> dict[str, Finding]:
+        """What the sensors' positions alone say of a target that they would all hear."""
+        places = np.unique([entry.position or [] for entry in self._topology.agents.values()], axis=0)
+        sights = (self._space.sight(place, places[:1]) for place in places)
+        offsets = np.array([distance[0] * away[0] for distance, away, _ in sights])[:, self._free]
+        needed, findings = int(self._free.sum()) + 1, {"mirror": holds(f"the sensors are on no one {self._flat}")}
+        if len(places) < needed:
+            evidence = f"(i) the sensors are at only {len(places)} of the {needed} distinct places needed"
+            findings["A12"] = violated(evidence, "add a sensor")
+        if _normal(offsets - offsets.mean(0)) is not None:
+            evidence = f"the sensors are on one {self._flat}, so any target has a mirror image across it"
+            findings["mirror"] = violated(evidence, self._off_the_flat)
+        return findings
 
     def _view(self, target: str, point: list[float]) -> View:
         agents, x = self._topology.agents, np.array(point)

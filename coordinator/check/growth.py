@@ -90,6 +90,7 @@ class Growth:
 
     def __init__(self, problem: Problem, sampled: list[Sphere]) -> None:
         self._problem, self._near, self._far = problem, sampled[-3:][0], sampled[-1]
+        self._inner = sampled[:-2] or sampled[:1]
         self._factor = (self._far.radius / self._near.radius) ** POWER
         self._advice = (
             "set loss: paper, whose outer piece is a quadratic"
@@ -165,7 +166,7 @@ class Growth:
         return bool(self._far.steepness.min() <= 1e-3 * self._problem.relief / self._problem.size)
 
     def _bounded(self, name: str, quantity: Quantity) -> Finding:
-        if quantity(self._far).max() > self._factor * quantity(self._near).max():
+        if quantity(self._far).max() > self._factor * max(quantity(sphere).max() for sphere in self._inner):
             return self._witness(name, quantity, np.argmax)
         return supported(f"{name} is at most {quantity(self._far).max():.3g} {self._where}, and is not growing")
 
@@ -183,4 +184,4 @@ def shifted(problem: Problem) -> str:
     """The paper asks that min U = 0, but no step depends on it."""
     if abs(problem.least) <= 1e-12 * problem.relief:
         return "min U is 0"
-    return f"min U is {problem.least:.3g}, which a constant makes 0 without changing any step"
+    return f"min U is {'about ' * problem.noisy}{problem.least:.3g}, which a constant makes 0 without changing any step"

@@ -90,20 +90,22 @@ class Report:
 
 
 def check(topology: Topology, report: Callable[[str, float], None] = lambda stage, done: None) -> Report:
-    if not targets_of(topology):
-        raise topology.error(("agents",), "no agent has a reading")
     report("finding the minimum", 0.0)
     found, settings, (second, greatest) = search(topology), topology.method, recursion.spectrum(topology)
-    reason = "it is stated for R^d, and the frame wgs84 is curved"
+    idle = not targets_of(topology)
+    reason = "no agent has a reading" if idle else "it is stated for R^d, and the frame wgs84 is curved"
     findings = {key: unknown(reason) for key in CLAIMS if key != "gradient"}
-    findings |= dict.fromkeys(("A9", "A10", "A11", "C0", "stability"), unknown("the file's method is not the paper's"))
+    if not isinstance(settings, Paper):
+        findings |= dict.fromkeys(("A9", "A10", "A11", "C0", "stability"), unknown("it is about the paper's steps"))
     findings["A8"] = recursion.connected(topology, second)
-    if isinstance(topology.problem, Ranging):
+    if not isinstance(topology.problem, Ranging):
+        findings |= dict.fromkeys(("A12", "mirror"), unknown("it is about range sensors"))
+    elif idle:
+        findings |= Geometry(topology, found).without_readings()
+    else:
         geometry = Geometry(topology, found)
         findings |= {"A12": geometry.general_position(), "mirror": geometry.mirror()}
-    else:
-        findings |= dict.fromkeys(("A12", "mirror"), unknown("it is about range sensors"))
-    if not topology.geodetic:
+    if not (topology.geodetic or idle):
         report("sampling", 0.6)
         problem = Problem(topology, found)
         if isinstance(settings, Paper):

@@ -181,6 +181,12 @@ def test_geometry_that_cannot_fix_the_target_is_caught(positions, target, region
         assert min(math.dist(report.findings["mirror"].point, x) for x in (image, target)) < 1e-4
 
 
+@pytest.mark.parametrize(("third", "expected"), [([0, 4], set()), ([9, 0], {"mirror"}), ([4, 0], {"A12", "mirror"})])
+def test_a_layout_is_checked_before_it_has_readings(third, expected):
+    agents = {f"s{n}": {"position": position} for n, position in enumerate([[0, 0], [4, 0], third])}
+    assert violations(check(build({"agents": agents}))) == expected
+
+
 def test_a_region_settles_no_mirror_pair_for_the_papers_method():
     topology = layout([[0, 0], [1, 0], [3, 0]], [2, 1], problem={"region": [[-5, 5], [0, 5]]}, method="paper")
     assert "mirror" in violations(check(topology))
