@@ -13,10 +13,10 @@ COPY . /usr/src/annealnet
 RUN cd /usr/src/annealnet && touch constraints.txt \
  && python -m venv --without-pip /opt/annealnet \
  && python -m pip --python /opt/annealnet/bin/python install --no-cache-dir --no-compile \
-      -c constraints.txt ".[dashboard,geo]" ${PACKAGES} \
+      -c constraints.txt ".[geo]" ${PACKAGES} \
  && cd /opt/annealnet/lib/python3*/site-packages \
  && find numpy -type d -name tests -prune -exec rm -r {} + \
- && python -m compileall -q -j 0 -x '^./(plotly|narwhals|pygments)/' . \
+ && python -m compileall -q -j 0 -x '^./pygments/' . \
  && install -d -o 10001 -g 10001 /var/lib/annealnet
 
 USER 10001:10001

@@ -51,7 +51,7 @@ def _url(url: str) -> str:
 
 def _objective(text: str) -> str:
     file, _, name = text.rpartition(":")
-    if not file or not all(part.isidentifier() for part in name.split(".")):
+    if not file or not name.isidentifier():
         raise ValueError(f"must be a file and a function in it, such as model.py:make, not {text!r}")
     return text
 

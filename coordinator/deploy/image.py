@@ -5,12 +5,12 @@ from pathlib import Path
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("agent", "annealnet", "coordinator")
 # A wheel carries these in its metadata: see pyproject.toml.
-RECIPE = ("Dockerfile", ".dockerignore", "README.md", "pyproject.toml")
+RECIPE = ("Dockerfile", ".dockerignore", "README.md", "pyproject.toml", "constraints.txt")
 
 
 def build_context() -> dict[str, bytes]:
     recipe = _recipe_folder()
-    files = {name: (recipe / name).read_bytes() for name in RECIPE}
+    files = {name: (recipe / name).read_bytes() for name in RECIPE if (recipe / name).exists()}
     for package in PACKAGES:
         for path in sorted((ROOT / package).rglob("*")):
             if path.is_file() and "__pycache__" not in path.parts:

@@ -1,6 +1,9 @@
 import json
 import os
 import re
+import shutil
+import subprocess
+import sys
 from base64 import b64decode
 from pathlib import Path
 
@@ -8,11 +11,13 @@ import kubernetes_validate
 import numpy as np
 import pytest
 import yaml
+from hatchling.builders.wheel import WheelBuilder
 
 from agent.errors import InputError
 from agent.problems.objective import load_objective
 from agent.topology import load
 from coordinator.deploy.demo import demo_files
+from coordinator.deploy.image import build_context
 from coordinator.deploy.names import service_names
 
 ROOT = Path(__file__).parents[2]
@@ -233,3 +238,11 @@ def test_the_network_policy_follows_the_links(deploy, out):
         assert pods([policy]) == {name}
         assert pods(policy["egress"][1]["to"]) == called
         assert pods(policy["ingress"][0]["from"]) == (set() if name == "observer" else called | {"observer"})
+
+
+def test_an_installed_wheel_writes_the_same_build_context_as_the_checkout(tmp_path):
+    wheel = next(WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"]))
+    shutil.unpack_archive(wheel, tmp_path / "site", "zip")
+    command = [sys.executable, "-P", "-m", "coordinator", "deploy", "compose", EXAMPLE]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path / "site")}, check=True)
+    assert set(contents(tmp_path / "deploy/five-sensors/image")) == set(build_context()) >= {"Dockerfile"}
