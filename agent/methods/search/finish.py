@@ -14,8 +14,8 @@ from agent.methods.search.landscape import ROOM, ROUNDING, Landscape
 
 FINALISTS, NOISY_FINALISTS = 10, 4
 TOLERANCE = 1e-11
-# Where to look for a hill between two minima, from the costlier one.
-BETWEEN = np.array([0.01, 0.05, 0.2, 0.5, 0.8])
+# Where to look for a hill between two minima, from the costlier one, which comes first.
+BETWEEN = np.array([0, 0.003, 0.03, 0.15, 0.45, 0.8])
 # Equally cheap points with no hill between them are different answers if they are this far apart.
 APART = 1e-2
 
@@ -29,10 +29,11 @@ class Finish(NamedTuple):
 
 
 def polish(land: Landscape, points: Array, effort: float, rng: np.random.Generator) -> Steps[Finish]:
-    """For a cost without noise."""
+    """For a cost without noise. `points` come the best first."""
     steps = ceil((200 + 10 * land.d) * sqrt(max(1, effort)))
-    finalists = points[: min(FINALISTS, ROOM // land.d**2)]
-    points, costs, settled = yield from descend(land, finalists, steps, TOLERANCE)
+    # The very cheapest go through even with no hill between them, since they may show that the cost is flat.
+    chosen = sorted({*range(min(3, len(points))), *(yield from _separated(land, points, FINALISTS, 0))})
+    points, costs, settled = yield from descend(land, points[chosen[: ROOM // land.d**2]], steps, TOLERANCE)
     best = costs.argmin()
     # Finer differences help where the region is much wider than the well. A descent never climbs, so they do no harm.
     land.step = 1e-8
@@ -53,27 +54,27 @@ def polish(land: Landscape, points: Array, effort: float, rng: np.random.Generat
     order = np.argsort(np.where(settled, costs, np.inf), kind="stable")[: settled.sum()]
     points, costs = points[order], costs[order]
 
-    hills = (yield from _hills(land, points, 1))[0]
     rounding = ROUNDING * abs(costs[0])
-    walled = hills > rounding + 1e-3 * slack
-    tied = costs - costs[0] <= np.where(walled[:, 0], np.minimum(slack, rounding + 1e-6 * hills[:, 0]), slack)
-    gaps = np.abs(points[:, None] - points).max(axis=2)
-    kept = _distinct((walled & (gaps > 1e-6)) | (tied[:, None] & (gaps > APART)))
-    rivals = [index for index in kept[1:] if tied[index]]
-    if not walled[rivals, 0].all():
+    least_hill = rounding + 1e-3 * slack
+    distinct = yield from _separated(land, points, FINALISTS, least_hill)
+    [hills] = yield from _hills(land, points, points[0], 1)
+    tied = costs - costs[0] <= np.where(hills > least_hill, np.minimum(slack, rounding + 1e-6 * hills), slack)
+    flat = np.flatnonzero(tied & (hills <= least_hill) & (np.abs(points - points[0]).max(axis=1) > APART))
+    kept = sorted({*distinct, *flat})
+    ambiguous = bool(tied[kept[1:]].any())
+    if len(flat):
         warnings.append("The cost is flat around the answer, so other points are just as good; see alternatives.")
-    elif rivals:
+    elif ambiguous:
         warnings.append("Another minimum is just as good; see alternatives. A narrower region can choose between them.")
-    return Finish(points[kept], costs[kept], bool(rivals), tuple(warnings))
+    return Finish(points[kept], costs[kept], ambiguous, tuple(warnings))
 
 
 def average(land: Landscape, points: Array, centres: list[Array], effort: float) -> Steps[Finish]:
     """For a noisy cost. Each stage measures fewer points for longer, and afresh."""
-    points = yield from _separated(land, np.vstack([points[:FINALISTS], *centres]), 32)
-    points = np.vstack([points[:NOISY_FINALISTS], *centres[:1]])
+    points = np.vstack([(yield from _ranked(land, np.vstack([points, *centres]), 16)), *centres[:1]])
     for point in points:
         point[:] = yield from _improved(land, point, 12, 8)
-    points = yield from _separated(land, points, 128)
+    points = yield from _ranked(land, points, 128)
     for steps in (16, 48):
         points[0] = yield from _improved(land, points[0], steps, ceil(effort * (64 if land.has_gradient else 16)))
 
@@ -104,16 +105,23 @@ def _probe(land: Landscape, point: Array, cost: float, rng: np.random.Generator)
     return slack, bool(rises.min() >= -slack and (abs(nearer) < 0.02 * near or not along.any()))
 
 
-def _hills(land: Landscape, points: Array, repeats: int) -> Steps[Array]:
-    """[repeat, i, j] for j < i: how far the cost rises above point i on the way to point j."""
-    hills = np.zeros((repeats, len(points), len(points)))
-    later, earlier = np.tril_indices(len(points), -1)
-    if len(later):
-        paths = points[later, None] + np.r_[0, BETWEEN][:, None] * (points[earlier] - points[later])[:, None]
-        samples = (yield from land.samples(paths.reshape(-1, land.d), repeats)).reshape(repeats, len(later), -1)
-        hills[:, later, earlier] = samples[:, np.arange(len(later)), samples.mean(axis=0).argmax(axis=1)]
-        hills[:, later, earlier] -= samples[..., 0]
-    return hills
+def _hills(land: Landscape, points: Array, goal: Array, repeats: int) -> Steps[Array]:
+    """(repeats, K): how far the cost rises above each point on the straight way to `goal`."""
+    paths = points[:, None] + BETWEEN[:, None] * (goal - points)[:, None]
+    samples = (yield from land.samples(paths.reshape(-1, land.d), repeats)).reshape(repeats, len(points), -1)
+    tops = samples[:, np.arange(len(points)), samples.mean(axis=0).argmax(axis=1)]
+    return np.asarray(tops - samples[..., 0])
+
+
+def _separated(land: Landscape, points: Array, count: int, least_hill: float) -> Steps[list[int]]:
+    """The first `count` points that a hill, clear of any noise, parts from those chosen before them."""
+    chosen, left = [0], np.arange(1, len(points))
+    while len(left) and len(chosen) < count:
+        last = points[chosen[-1]]
+        hills = yield from _hills(land, points[left], last, 8 if land.noisy else 1)
+        left = left[_positive(hills - least_hill, 5) & (np.abs(points[left] - last).max(axis=1) > 1e-6)]
+        chosen, left = chosen + left[:1].tolist(), left[1:]
+    return chosen
 
 
 def _improved(land: Landscape, point: Array, steps: int, repeats: int) -> Steps[Array]:
@@ -123,21 +131,13 @@ def _improved(land: Landscape, point: Array, steps: int, repeats: int) -> Steps[
     return point if _positive(samples[:, 1] - samples[:, 0]) else settled
 
 
-def _separated(land: Landscape, points: Array, repeats: int) -> Steps[Array]:
-    """The points, cheapest first, that a hill clear of the noise parts from all cheaper ones."""
+def _ranked(land: Landscape, points: Array, repeats: int) -> Steps[Array]:
+    """The cheapest few points that lie in different wells of a noisy cost."""
     points = points[np.argsort((yield from land.samples(points, repeats)).mean(axis=0), kind="stable")]
-    return points[_distinct(_positive((yield from _hills(land, points, 16)), 5))]
+    return points[(yield from _separated(land, points, NOISY_FINALISTS, 0))]
 
 
 def _positive(samples: Array, errors: float = 3) -> Mask:
     """Whether the mean along the first axis is above 0 by so many standard errors."""
     samples = samples / (np.abs(samples).max(initial=0) or 1)
     return samples.mean(axis=0) > errors * samples.std(axis=0) / sqrt(len(samples))  # type: ignore[no-any-return]
-
-
-def _distinct(differs: Mask) -> list[int]:
-    kept: list[int] = []
-    for index, row in enumerate(differs):
-        if row[kept].all():
-            kept.append(index)
-    return kept

@@ -28,8 +28,7 @@ class Search:
         yield from land.examine(rng)
         if land.d:
             explorer = Explorer(land, self._settings, rng)
-            yield from explorer.explore()
-            found, effort = explorer.minima.points, self._settings.effort
+            found, effort = (yield from explorer.explore()), self._settings.effort
             finish = (
                 yield from average(land, found, explorer.centres, effort)
                 if land.noisy

@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, Mask
 from agent.methods.search.landscape import ROUNDING
 
 KEPT = 64
+# A point is dropped if a cheaper one is this close along every axis: where its descent settled, and where it did not.
+SAME, ROUGHLY_SAME = 3e-4, 0.05
 
 
 class Minima:
-    """The cheapest distinct points, cheapest first. Points within `same` along every axis count as one."""
+    """The cheapest distinct points, cheapest first."""
 
-    def __init__(self, d: int, same: float) -> None:
-        self._same = same
+    def __init__(self, d: int) -> None:
         self.points: Array = np.zeros((0, d))
         self.costs: Array = np.zeros(0)
+        self._radii: Array = np.zeros(0)
 
     @property
     def record(self) -> float:
@@ -23,18 +25,14 @@ class Minima:
             return np.inf
         return float(self.costs[0] - 1e-4 * (np.median(self.costs) - self.costs[0]) - ROUNDING * abs(self.costs[0]))
 
-    def add(self, points: Array, costs: Array) -> None:
+    def add(self, points: Array, costs: Array, settled: Mask) -> None:
         points, costs = np.vstack([self.points, points]), np.concatenate([self.costs, costs])
+        radii = np.concatenate([self._radii, np.where(settled, SAME, ROUGHLY_SAME)])
         left, kept = np.argsort(costs, kind="stable"), list[int]()
         while len(left) and len(kept) < KEPT:
             kept.append(left[0])
-            left = left[np.abs(points[left] - points[left[0]]).max(axis=1) > self._same]
-        self.points, self.costs = points[kept], costs[kept]
-
-    def take(self, count: int) -> Array:
-        """Give up the cheapest points, and forget the rest."""
-        taken, self.points, self.costs = self.points[:count], self.points[:0], self.costs[:0]
-        return taken
+            left = left[np.abs(points[left] - points[left[0]]).max(axis=1) > radii[left]]
+        self.points, self.costs, self._radii = points[kept], costs[kept], radii[kept]
 
     def kicked(self, count: int, jumps: Array, noise: float, rng: np.random.Generator) -> Array:
         """Copies of the better minima, each moved in one of four ways. `jumps` lead from well to well."""
