@@ -1,0 +1,60 @@
+import asyncio
+
+import httpx
+import pytest
+
+from agent.limits import MAX_BACKLOG_BYTES
+from agent.service.outlets import Outlet
+from agent.service.transport import stream_client
+from tests.support.impostor import Impostor, chunk, head
+
+
+def fetch(url, timeout=30):
+    async def get():
+        async with stream_client("s3cret", None, timeout) as client:
+            return await client.get(url, params={"peer": "a b&c"})
+
+    return asyncio.run(get())
+
+
+def test_a_reply_is_read_whole_and_the_request_goes_past_any_proxy(monkeypatch):
+    with Impostor(head({"x": "y"}) + chunk(b"ab") + chunk(b"c" * 10**6) + chunk(b"")) as server, Impostor() as proxy:
+        monkeypatch.setenv("HTTP_PROXY", proxy.url)
+        reply = fetch(server.url)
+    assert (reply.status_code, reply.headers["x"], reply.content) == (200, "y", b"ab" + b"c" * 10**6)
+    assert server.requests[0].startswith("GET /?peer=a+b%26c HTTP/1.1") and "Bearer s3cret" in server.requests[0]
+    assert not proxy.requests
+
+
+@pytest.mark.parametrize(
+    ("reply", "hang_up", "error"),
+    [
+        (b"", False, httpx.ReadTimeout),
+        (head({}) + chunk(b"a"), False, httpx.ReadTimeout),
+        (head({}) + chunk(b"a"), True, httpx.ReadError),
+        (b"SSH-2.0-OpenSSH\r\n", False, httpx.RemoteProtocolError),
+        (b"HTTP/1.1 200 OK\r\nx: " + b"y" * 10**6, False, httpx.RemoteProtocolError),
+    ],
+    ids=["no reply", "silence in the body", "cut off", "not HTTP", "endless headers"],
+)
+def test_every_way_of_failing_is_an_httpx_error(reply, hang_up, error):
+    with Impostor(reply, hang_up=hang_up) as server, pytest.raises(error):
+        fetch(server.url, 0.2 if error is httpx.ReadTimeout else 30)
+
+
+def test_frames_for_a_reader_that_never_reads_are_dropped_and_not_kept():
+    async def flood():
+        accepted = asyncio.Queue()
+        async with await asyncio.start_server(lambda _, writer: accepted.put_nowait(writer), "127.0.0.1", 0) as server:
+            _, reader = await asyncio.open_connection(*server.sockets[0].getsockname())
+            writer = await accepted.get()
+            outlet = Outlet(writer.transport, "a", spectator=False)
+            written = [outlet.write(bytes(1000)) for _ in range(50_000)]
+            held = writer.transport.get_write_buffer_size()
+            writer.transport.abort()
+            reader.close()
+        return written, held
+
+    written, held = asyncio.run(flood())
+    assert written[0] and not written[-1]
+    assert held <= MAX_BACKLOG_BYTES + 4000
