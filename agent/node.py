@@ -56,6 +56,8 @@ class Node:
             other: Link(other, link_up(topology.seed, name, other, failure) if failure else None, due)
             for other in self._graph.neighbours[name]
         }
+        # Many times the rounds that a sum takes over the longest tree.
+        self._longest_wait = 20 * (len(self._graph.names) + 10) / (1 - failure)
         self.round = 0
         self.wake_at = now
         self.job: Job | None = None
@@ -197,7 +199,7 @@ class Node:
         self.readings.fresh = False
         task = Task(len(self.view.members), self._solved, self.readings.snapshot())
         branches = [self.links[name] for name in self.view.branches]
-        self._solve = Solve(self._method.solve(task), self._linked, branches, now)
+        self._solve = Solve(self._method.solve(task), self._linked, branches, now, self._longest_wait)
 
     def _end(self, outcome: Outcome, rounds: int = 0, seconds: float = 0.0) -> None:
         self._solve = None

@@ -100,8 +100,8 @@ def summed(terms: Array, at: Array) -> Steps[Array]:
     Agents work the points out for themselves, from the shared seed and from earlier totals. `at` gives them in units
     of the search box, and a checksum of it travels with the sum.
     """
-    checksum = float(np.mean(at.ravel() * np.linspace(1, 2, at.size))) if at.size else 0.0
+    checksum = float(at.ravel() @ np.arange(at.size, 2.0 * at.size)) / max(at.size, 1) ** 2
     total: Share = yield Share(terms, np.array([checksum, -checksum]))
-    if -total.least.sum() > 1e-7 * (1 + abs(checksum)):
+    if -total.least.sum() > 1e-6 * (1 + abs(checksum)):
         raise SolveError(OUT_OF_STEP)
     return total.sums

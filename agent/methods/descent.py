@@ -10,6 +10,8 @@ from agent.problems.space import Plane
 BRISK = 0.8
 # Curvatures below this fraction of the network's whole stiffness are rounding error.
 FLAT = 1e-13
+# So are slopes below this fraction of the steepest.
+NEGLIGIBLE = 1e-11
 
 
 class Chains:
@@ -66,6 +68,8 @@ class Chains:
             gradient, matrix = gradient * free, matrix * (free[..., None] & free[..., None, :])
         curvature, axes = np.linalg.eigh(matrix)
         slope = np.einsum("...ij,...i->...j", axes, gradient)
+        # Rounding differs between machines, and a flat direction would blow it up into different steps.
+        slope = np.where(np.abs(slope) < NEGLIGIBLE * np.abs(slope).max(-1, keepdims=True), 0.0, slope)
         flat, radius = FLAT * self._stiffness, self._radius[..., None]
         # Each axis is limited on its own, so that a flat direction does not hold back a steep one.
         along = np.clip(-slope / np.maximum(curvature, flat), -radius, radius)

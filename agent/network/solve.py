@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agent.errors import SolveError
-from agent.methods.base import Gossip, Outcome, Share, Steps
+from agent.methods.base import OUT_OF_STEP, Gossip, Outcome, Share, Steps
 from agent.network.exchange import Sum, Swap
 from agent.network.link import Link
 
@@ -34,7 +34,11 @@ class Job:
 
 
 class Solve:
-    def __init__(self, steps: Steps[Outcome], linked: Sequence[Link], branches: Sequence[Link], now: float) -> None:
+    def __init__(
+        self, steps: Steps[Outcome], linked: Sequence[Link], branches: Sequence[Link], now: float, longest_wait: float
+    ) -> None:
+        """An exchange that takes more than `longest_wait` rounds is one that some other agent never began."""
+        self._longest_wait, self._waited = longest_wait, 0
         self._steps, self._linked, self._branches = steps, linked, branches
         self._exchange: Sum | Swap | None = None
         self.began = now
@@ -46,6 +50,9 @@ class Solve:
         if self._exchange is None:
             return Job(self._steps, None)
         reply = self._exchange.poll(round_)
+        self._waited = self._waited + 1 if reply is None else 0
+        if self._waited > self._longest_wait:
+            raise SolveError(OUT_OF_STEP)
         return None if reply is None else Job(self._steps, reply)
 
     def end_step(self, job: Job, round_: int) -> Outcome | None:

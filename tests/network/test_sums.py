@@ -57,6 +57,16 @@ def test_agents_that_are_out_of_step_stall(odd):
     assert "out of step" in result.reason
 
 
+def test_an_agent_that_stops_before_the_others_does_not_leave_them_waiting_for_ever():
+    class Twice(Adder):
+        def solve(self, task):
+            yield from super().solve(task)
+            return (yield from super().solve(task))
+
+    result = add_up({"a": Twice(np.ones(1)), "b": Twice(np.ones(1)), "c": Adder(np.ones(1))}, "line")
+    assert "out of step" in result.reason
+
+
 def test_a_term_that_is_not_finite_never_leaves_its_agent():
     result = add_up({"a": Adder(np.ones(1)), "b": Adder(np.array([np.nan]))}, "line")
     assert (result.status, result.reason) == ("stalled", "b: its term of the sum is not finite")

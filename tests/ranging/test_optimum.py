@@ -110,6 +110,18 @@ def test_wgs84_with_heights_uses_straight_lines_and_a_region_may_cross_the_date_
     assert not solution.ambiguous
 
 
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("sensors", [2, 8])
+def test_agents_whose_machines_round_differently_still_agree(kind, sensors, monkeypatch):
+    rng, eigh = np.random.default_rng(0), np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: eigh(matrix * rng.normal(1, 3e-16, matrix.shape)))
+    layout = random_layout(kind, rng)
+    layout = layout.among(layout.names[-sensors:])
+    result, best = annealnet.simulate(layout.topology()), layout.optimum()
+    assert result.status == "converged"
+    assert all(layout.is_optimum(held["tag"], best) for held in result.agents.values())
+
+
 def test_a_ring_of_thirty_reaches_the_optimum():
     rng = np.random.default_rng(0)
     positions = rng.uniform(0, 100, (30, 2))
