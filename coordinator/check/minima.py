@@ -3,6 +3,7 @@
 import numpy as np
 
 from agent.errors import SolveError
+from agent.topology import Paper
 from coordinator.check.findings import Finding, supported, unknown, violated
 from coordinator.check.growth import shifted
 from coordinator.check.problem import Problem
@@ -19,7 +20,9 @@ def attained(problem: Problem, rising: Finding) -> Finding:
     fall = np.abs(problem.total(x[None])[1][0]) * (problem.high - problem.low)
     if (problem.held & (fall > 1e-3 * problem.relief)).any():
         evidence = f"the cheapest point, {problem.spell(x)}, is on the region's edge, and U falls beyond it"
-        return violated(evidence, "widen the region, unless its edge is a true constraint", x)
+        if isinstance(problem.topology.method, Paper):
+            return violated(evidence, "widen the region, or use the ensemble, which keeps to it", x)
+        return supported(f"{evidence}; the ensemble keeps to the region")
     if rising.point is not None and problem.total(rising.point[None])[0][0] < problem.least - problem.relief:
         return rising
     return supported(f"the cheapest point found is {problem.spell(x)}; {shifted(problem)}")

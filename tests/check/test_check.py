@@ -171,7 +171,7 @@ def test_lambda_2_is_that_of_the_mean_laplacian():
         ([[0, 0], [1, 0], [3, 0]], [2, 1], [[-5, 5], [0, 5]], set(), None),
         ([[0, 0, 3], [4, 0, 3], [0, 4, 3], [5, 5, 3]], [2, 1, 1], None, {"mirror"}, [2, 1, 5]),
         ([[0, 0, 3], [4, 0, 3], [0, 4, 3]], [2, 1, 3], [[-9, 9], [-9, 9], [3, 3]], set(), None),
-        ([[0, 0], [4, 0], [0, 4]], [1, 1], [[2, 5], [0, 5]], {"L2"}, None),
+        ([[0, 0], [4, 0], [0, 4]], [1, 1], [[2, 5], [0, 5]], set(), None),
     ],
 )
 def test_geometry_that_cannot_fix_the_target_is_caught(positions, target, region, expected, image):
