@@ -27,7 +27,7 @@ def make_method(topology: Topology, name: str) -> Method:
         objective, region = load_objective(problem, entry.params, topology.folder), np.array(problem.region)
         if isinstance(settings, Ensemble):
             return Search(objective, region, settings, seed)
-        landscape = partial(landscapes.of_objective, objective, region, seed)
+        landscape = partial(landscapes.of_objective, objective, region)
     return Recursion(name, topology.graph, landscape, settings, seed, topology.link_failure)
 
 

@@ -20,15 +20,16 @@ class Solution(BaseModel):
 
     x: list[float]
     cost: float = Field(description="The sum of the agents' terms at x.")
-    ambiguous: bool = Field(False, description="Another point fits as well, within the noise.")
-    alternatives: list[Alternative] = Field([], description="The other minima that were found, cheapest first.")
+    ambiguous: bool = Field(default=False, description="Another point fits as well, within the noise.")
+    alternatives: list[Alternative] = Field(default=[], description="The other minima that were found, cheapest first.")
     covariance: list[list[float]] | None = Field(
-        None, description="Of x, or null where it is singular or unknown. For wgs84, in metres north, east and up."
+        default=None,
+        description="Of x, or null where it is singular or unknown. For wgs84, in metres north, east and up.",
     )
     warnings: list[str] = []
-    sensors: int | None = Field(None, description="Ranging: how many sensors' readings were used.")
-    set_aside: int = Field(0, description="Ranging: how many readings were left out as absurd.")
-    offset: float | None = Field(None, description="With learn_offset: what was taken off every range.")
+    sensors: int | None = Field(default=None, description="Ranging: how many sensors' readings were used.")
+    set_aside: int = Field(default=0, description="Ranging: how many readings were left out as absurd.")
+    offset: float | None = Field(default=None, description="With learn_offset: what was taken off every range.")
 
 
 class AgentResult(BaseModel):
@@ -36,15 +37,15 @@ class AgentResult(BaseModel):
 
     id: str
     status: Status
-    reason: str | None = Field(None, description="Why the status is `stalled`.")
-    solve: str | None = Field(None, description="Names the solve; the same at every agent that took part.")
-    rounds: int = Field(0, description="How many rounds the solve took.")
-    seconds: float = Field(0.0, description="From the solve's first round to its last.")
+    reason: str | None = Field(default=None, description="Why the status is `stalled`.")
+    solve: str | None = Field(default=None, description="Names the solve; the same at every agent that took part.")
+    rounds: int = Field(default=0, description="How many rounds the solve took.")
+    seconds: float = Field(default=0.0, description="From the solve's first round to its last.")
     solutions: dict[str, Solution] = {}
-    estimate: dict[str, list[float]] = Field({}, description="This agent's own final point for each target.")
-    agents: list[str] = Field([], description="The agents that took part.")
-    missing: list[str] = Field([], description="The agents of the topology that did not.")
-    partial: bool = Field(False, description="Some agents did not take part.")
+    estimate: dict[str, list[float]] = Field(default={}, description="This agent's own final point for each target.")
+    agents: list[str] = Field(default=[], description="The agents that took part.")
+    missing: list[str] = Field(default=[], description="The agents of the topology that did not.")
+    partial: bool = Field(default=False, description="Some agents did not take part.")
 
 
 class Result(BaseModel):
@@ -55,8 +56,8 @@ class Result(BaseModel):
     seconds: float
     solutions: dict[str, Solution]
     agents: dict[str, dict[str, list[float]]] = Field(description="Each agent's own answer.")
-    missing: list[str] = Field([], description="Agents that did not take part.")
-    reason: str | None = Field(None, description="Why there is no answer.")
+    missing: list[str] = Field(default=[], description="Agents that did not take part.")
+    reason: str | None = Field(default=None, description="Why there is no answer.")
 
     @classmethod
     def of(cls, replies: list[AgentResult]) -> "Result":

@@ -35,7 +35,7 @@ def of_sensor(sensor: Sensor, task: Task) -> Steps[Landscape | None]:
     return Landscape(scene.targets, low, high, term, curvature)
 
 
-def of_objective(objective: Objective, region: Array, _seed: int, task: Task) -> Steps[Landscape | None]:
+def of_objective(objective: Objective, region: Array, task: Task) -> Steps[Landscape | None]:
     yield from ()  # the region is public, so there is nothing to agree on
     low, high = region.T
 

@@ -14,7 +14,9 @@ Loss = Callable[[Array, Array, Array], tuple[Array, Array, Array | float]]
 BLEND = 0.05
 # The Hermite polynomial that is 0 to third order at 0, and (1 - s)^2 to third order at 1.
 _JOINT = Polynomial([0, 0, 0, 0, 5, -4]) * Polynomial([1, -1]) ** 2
-_JOINT_DERIVATIVES = [_JOINT.deriv(order).coef[::-1] for order in range(3)]
+# Twice the joint and its first two derivatives: a row of coefficients for each, and the powers that they go with.
+_JOINT_ROWS = np.array([np.pad(2 * _JOINT.deriv(order).coef, (0, order)) for order in range(3)])
+_POWERS = np.arange(len(_JOINT.coef))[:, None]
 
 
 def squared(y: Array, r: Array, c: Array) -> tuple[Array, Array, Array | float]:
@@ -41,11 +43,11 @@ def paper(y: Array, r: Array, c: Array) -> tuple[Array, Array, Array | float]:
         return squared(y, r, c)
     value, slope, _ = squared(y, r, c)
     curvature = np.full(value.shape, 2.0)
-    y, r = np.broadcast_to(y, value.shape)[inside], np.broadcast_to(r, value.shape)[inside]
+    y, r = y[inside], np.where(inside, r, 0.0)[inside]
     # The outer piece exceeds the inner one by 2 (y - r/2)^2, which the joint brings in smoothly.
     width = BLEND * r
     s = np.maximum(1 + (y - r / 2) / width, 0)
-    joint = [2 * np.polyval(coefficients, s) for coefficients in _JOINT_DERIVATIVES] if s.any() else [s, s, s]
+    joint = _JOINT_ROWS @ s**_POWERS if s.any() else (s, s, s)
     value[inside] = r * r / 2 - y * y + width * width * joint[0]
     slope[inside] = width * joint[1] - 2 * y
     curvature[inside] = joint[2] - 2

@@ -3,15 +3,15 @@
 import csv
 import io
 import json
-import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from agent.errors import InputError
+from coordinator.spreadsheet import cell
 from coordinator.study.running import Series, Study
 from coordinator.study.trials import targets_of
 
@@ -114,15 +114,6 @@ def _csv(study: Study, rows: Iterable[tuple[Series, dict[str, Any]]]) -> str:
     columns = list(dict.fromkeys(column for record in records for column in record))
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(_cells(columns))
-    writer.writerows(_cells([record.get(column) for column in columns]) for record in records)
+    writer.writerow(map(cell, columns))
+    writer.writerows([cell(record.get(column)) for column in columns] for record in records)
     return text.getvalue()
-
-
-def _cells(values: Sequence[Any]) -> Iterator[Any]:
-    for value in values:
-        # A spreadsheet would run such text as a formula.
-        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-            yield f"'{value}"
-        else:
-            yield None if isinstance(value, float) and math.isnan(value) else value
