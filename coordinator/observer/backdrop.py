@@ -57,10 +57,11 @@ class Backdrop:
         ranges, solution = self._ranges(target, result), _solution(target, result)
         if not ranges:
             return "unknown"
-        if solution is None:
-            return "all" if len(self._sensors) == len(self._entries) else "some"
-        if len(ranges) < (solution.get("sensors") or 0):
+        used = solution and solution.get("sensors")
+        if len(ranges) < used if used else len(self._sensors) < len(self._entries):
             return "some"
+        if solution is None:
+            return "all"
         cost = float(self._cost(target, ranges, np.array([solution["x"]], dtype=float))[0])
         return "all" if math.isclose(cost, solution["cost"] or 0.0, rel_tol=1e-3, abs_tol=1e-9) else "stale"
 

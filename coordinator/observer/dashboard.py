@@ -51,8 +51,8 @@ def router(source: Source) -> APIRouter:
         if backdrop is None:
             raise HTTPException(404, "the observer has no topology file")
         with source.reading() as recording:
-            results = recording.results(0, window.solve) if window.solve else []
-        return _json(backdrop.draw(window, results[0]["result"] if results else None))
+            result = recording.answer(solve=window.solve) if window.solve else None
+        return _json(backdrop.draw(window, result))
 
     return routes
 

@@ -47,10 +47,10 @@ class Pulled(BaseModel):
 
 class AgentView(BaseModel):
     id: str
-    up: bool | None = Field(None, description="Whether it answers now; null if the observer is not asking it.")
-    problem: str | None = Field(None, description="Why it is not being recorded.")
-    round: int | None = Field(None, description="The latest that was seen.")
-    status: Status | None = Field(None, description="Null unless it is up.")
+    up: bool | None = Field(default=None, description="Whether it answers now; null if the observer is not asking it.")
+    problem: str | None = Field(default=None, description="Why it is not being recorded.")
+    round: int | None = Field(default=None, description="The latest that was seen.")
+    status: Status | None = Field(default=None, description="Null unless it is up.")
     neighbours: dict[str, Neighbour] = {}
 
 

@@ -35,6 +35,7 @@ def _trim(db: sqlite3.Connection, solve: int, until: int) -> None:
     db.execute(
         "DELETE FROM rounds WHERE round <= :until AND track IN (SELECT id FROM tracks WHERE solve = :solve)", which
     )
+    db.execute("UPDATE solves SET first = :until + 1 WHERE id = :solve", which)
     db.execute("DELETE FROM chains WHERE round <= :until AND solve = :solve", which)
     db.execute(
         "INSERT INTO gaps SELECT id, first, min(last, :until), 'pruned' FROM tracks "

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import sqlite3
+from contextlib import aclosing, suppress
 
 from pydantic import ValidationError
 
@@ -17,6 +18,7 @@ log = logging.getLogger("annealnet.observer")
 
 # Seconds between visits to an agent: the shortest, and how many each agent of a large network adds.
 INTERVAL, INTERVAL_PER_AGENT = 0.25, 0.01
+LAST_VISIT = 0.5
 
 
 class Stranger(Exception):
@@ -43,9 +45,17 @@ class Recorder:
                 await self.visit(name)
                 await asyncio.sleep(interval)
 
-        async with self._client, asyncio.TaskGroup() as tasks:
-            for name in self.agents:
-                tasks.create_task(follow(name))
+        async with aclosing(self._client):
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    for name in self.agents:
+                        tasks.create_task(follow(name))
+            except asyncio.CancelledError:
+                # An answer that came just before Ctrl-C belongs in the recording.
+                visits = asyncio.gather(*(self.visit(name) for name in self.agents))
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(visits, LAST_VISIT)
+                raise
 
     async def visit(self, name: str) -> None:
         """Record whatever is new at one agent."""
@@ -80,20 +90,25 @@ class Recorder:
                 raise Stranger("its public settings differ from those in the observer's file")
             if (pulled.id, pulled.boot) != (state.id, state.boot) or not (pulled.rows or pulled.results):
                 return
-            async with self._deciding:
-                same_run = cursor is not None or await self._run_goes_on()
-                run = self.run if same_run else None
-                self.run = await asyncio.to_thread(self._store.add, run, self.topology, pulled, state.solve)
-            self.writes += 1
+            if cursor is None:
+                async with self._deciding:
+                    await self._add(self.run if await self._run_goes_on() else None, pulled, state)
+            else:
+                await self._add(self.run, pulled, state)
             if not (pulled.more and pulled.rows) or pulled.rows[-1].round >= state.round:
                 return
             cursor = pulled.rows[-1].round
 
+    async def _add(self, run: int | None, pulled: Pulled, state: State) -> None:
+        recorded_in = await asyncio.to_thread(self._store.add, run, self.topology, pulled, state.solve)
+        self.run = self.run if recorded_in == run else recorded_in
+        self.writes += 1
+
     def _speaks_for_all(self, state: State) -> bool:
         """The members of a solve all hold the same chains, so only the first that answers is asked for them."""
         missing = set(state.missing)
-        earlier = (name for name, view in self.agents.items() if view.up is not False and name not in missing)
-        return next(earlier, state.id) == state.id or self.agents[state.id].up is False
+        able = (name for name, view in self.agents.items() if name == state.id or (view.up and name not in missing))
+        return next(able) == state.id
 
     async def _run_goes_on(self) -> bool:
         """A new process has taken steps. It belongs to the run if any process of that run is still there."""
@@ -106,7 +121,7 @@ class Recorder:
                 return False
 
         # One question is nearly always enough.
-        names = sorted(boots, key=lambda name: self._recorded.get(name, (None,))[0] != boots[name])
+        names = sorted(boots, key=lambda name: not self.agents[name].up)
         return bool(names) and (await survives(names[0]) or any(await asyncio.gather(*map(survives, names[1:]))))
 
     async def _state(self, name: str) -> State:

@@ -72,12 +72,16 @@ class Recording:
         return dict(map(tuple, self._all("SELECT agent, cursor FROM boots WHERE run = ? ORDER BY id", run)))
 
     def results(
-        self, run: int, solve: int | None = None, agent: str | None = None, before: int = LAST_ROUND, limit: int = 1
+        self, run: int | None, solve: int | None, agent: str | None = None, before: int = LAST_ROUND, limit: int = 1
     ) -> list[dict[str, Any]]:
         """Those recorded last come first."""
         chosen = "+run = ?" if solve is None else "solve = ?"
         query = f"{RESULTS} WHERE {chosen} AND coalesce(?, agent) = agent AND results.id < ? ORDER BY 1 DESC LIMIT ?"
         return [_result(row) for row in self._all(query, run if solve is None else solve, agent, before, limit)]
+
+    def answer(self, *, run: int | None = None, solve: int | None = None) -> dict[str, Any] | None:
+        """Any one agent's result of a solve, or else the latest in a run."""
+        return next((found["result"] for found in self.results(run, solve)), None)
 
     def answers(self, after: int, limit: int) -> list[dict[str, Any]]:
         """One result for each solve, from those recorded after the result `after`."""

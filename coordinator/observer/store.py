@@ -123,9 +123,12 @@ class Store:
             "INSERT OR IGNORE INTO rounds VALUES (?, ?, ?, ?, ?, ?)",
             [(track, row.round, row.status, row.temperature, _text(row.estimate), _text(row.cost)) for row in rows],
         )
+        # More than one agent may give the chains, and each sees the same move a few rounds apart.
         self._db.executemany(
-            "INSERT OR IGNORE INTO chains VALUES (?, ?, ?)",
-            [(solve, row.round, _text(row.chains)) for row in rows if row.chains],
+            "INSERT INTO chains SELECT :solve, :round, :points WHERE NOT EXISTS (SELECT 1 FROM ("
+            "SELECT * FROM chains WHERE solve = :solve ORDER BY round DESC LIMIT 1"
+            ") WHERE round >= :round OR points = :points)",
+            [{"solve": solve, "round": row.round, "points": _text(row.chains)} for row in rows if row.chains],
         )
         dimension = next((len(x) for row in rows for x in row.estimate.values()), None)
         self._db.execute("UPDATE runs SET dimension = ? WHERE id = ? AND dimension IS NULL", (dimension, run))

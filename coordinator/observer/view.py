@@ -12,7 +12,8 @@ from coordinator.observer.source import Source
 from coordinator.observer.trajectories import axis_names
 
 # A solve is shown in at most so many frames, and in fewer where that would take more than so many numbers.
-MOST_FRAMES, FEWEST_FRAMES, NUMBERS = 640, 16, 120_000
+MOST_FRAMES, FEWEST_FRAMES, NUMBERS = 1_024, 16, 120_000
+GOLDEN = (5**0.5 - 1) / 2
 LISTED = 100
 
 
@@ -25,23 +26,22 @@ def describe(
     target: str | None,
 ) -> dict[str, Any]:
     run, solve = source.choose(recording, run_id, solve_id)
-    live, topology = source.live(run), source.recorder and source.recorder.topology
+    live, topology = source.live(run), source.recorder.topology if source.recorder else None
     if run and live and not solve_id:
         solve = _most_followed(recording, run, [name for name, view in live.items() if view.up]) or solve
-    settings = run.settings if run else topology and topology.public()
+    settings = run.settings if run else topology.public() if topology else None
     if settings is None:
         return {"settings": None}
     # The file describes only the runs that have its settings.
     if topology and run and run.digest != topology.digest():
         topology = backdrop = None
     tracks = recording.tracks(solve.id) if solve else []
-    ended = recording.results(solve.run, solve.id) if solve else []
-    result = ended[0]["result"] if ended else None
+    result = recording.answer(solve=solve.id) if solve else None
     # While a solve is under way, the answer before it is still the network's answer.
-    before = recording.results(run.id) if run and not (result or solve_id) else []
-    latest = [row for track in tracks[:1] for row in recording.rounds_at(track.id, [track.last])]
-    targets = list(result["solutions"] if result else ()) or [*(from_json(latest[0]["estimate"]) if latest else ())]
-    targets = targets or (backdrop.targets if backdrop else [])
+    previous = recording.answer(run=run.id) if run and not result else None
+    latest = (from_json(row["estimate"]) for track in tracks for row in recording.rounds_at(track.id, [track.last]))
+    targets = list(next(filter(None, latest), backdrop.targets if backdrop else ()))
+    targets = list(result["solutions"]) if result and result["solutions"] else targets
     target = target if target in targets else next(iter(targets), None)
     dimension = (run and run.dimension) or (topology and topology.dimension) or 2
     return {
@@ -54,13 +54,11 @@ def describe(
         "axes": axis_names(settings, dimension),
         "targets": targets,
         "target": target,
-        "positions": [entry.position for entry in map(topology.agents.get, settings["agents"]) if entry]
-        if topology
-        else [],
+        "positions": [topology.agents[name].position for name in settings["agents"]] if topology else [],
         "truth": topology.truth.get(target) if topology and target else None,
-        "ranges": backdrop.standing(target, result) if backdrop and target else "unknown",
+        "ranges": backdrop.standing(target, result or previous) if backdrop and target else "unknown",
         "result": result,
-        "previous": before[0]["result"] if before else None,
+        "previous": None if solve_id else previous,
         "gaps": recording.gaps(solve.run, solve.id) if solve else [],
     } | _frames(recording, solve, tracks, target, (dimension + 2) * max(len(targets), 1))
 
@@ -103,6 +101,7 @@ def _spread(solve: Solve, wanted: int) -> list[int]:
     span = solve.last - solve.first
     stride = 1 << (span // min(max(wanted, FEWEST_FRAMES), MOST_FRAMES)).bit_length()
     # Annealing moves most at its start, which an even stride would step over.
-    early = (int(1.2**n) for n in range(32))
-    offsets = {*range(0, span, stride), span, *(offset for offset in early if offset < min(4 * stride, span))}
-    return [solve.first + offset for offset in sorted(offsets)]
+    early = [offset for n in range(32) if (offset := int(1.2**n)) < 4 * stride]
+    # The ensemble repeats itself every few rounds, so frames exactly a stride apart could all catch the same phase.
+    later = [stride * n + int(stride * (n * GOLDEN % 1)) for n in range(span // stride + 1)]
+    return sorted({solve.first + min(offset, span) for offset in (*early, *later, span)})

@@ -148,13 +148,13 @@ def serving(app, recorder=None):
         while not stop.is_set():
             await asyncio.sleep(0.02)
         recording.cancel()
+        await recording
 
-    with listen("127.0.0.1", 0) as listener:
+    with listen("127.0.0.1", 0) as listener, ThreadPoolExecutor(1) as pool:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        thread = threading.Thread(target=serve, args=(app, listener), kwargs={"background": background})
-        thread.start()
+        server = pool.submit(serve, app, listener, background=background)
         try:
             yield url
         finally:
             stop.set()
-            thread.join()
+            server.result()

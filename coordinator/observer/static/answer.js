@@ -1,7 +1,7 @@
 // The answer, and how far to trust it.
 
 import { Pen } from "./canvas.js";
-import { $, count, element, figure, fill, own, shorten } from "./dom.js";
+import { $, count, element, figure, fill, own } from "./dom.js";
 import { ellipse } from "./geometry.js";
 import { drawScale, drawTruth } from "./map.js";
 
@@ -20,6 +20,7 @@ export function showAnswer(scene, plane) {
   const [result, solution] = earlier ? [scene.previous, earlier] : [scene.result, scene.solution];
   const subject = scene.ranging && scene.target !== null ? ` for ${scene.target}` : "";
   $("answer-title").textContent = `${earlier ? "Previous answer" : "Answer"}${subject}`;
+  $("ambiguous").hidden = !solution?.ambiguous;
   fill($("answer"), solution ? describe(scene, result, solution, plane) : [absence(scene)]);
   fill($("alternatives"), [solution?.alternatives.length && alternatives(scene, solution)]);
   fill($("notes"), notes(scene));
@@ -45,8 +46,7 @@ function describe(scene, result, solution, plane) {
   ];
   const text = point(scene, solution, solution.x);
   return [
-    element("p", text.length > 26 ? "point long" : "point", text),
-    solution.ambiguous && notice("bad", "Ambiguous: another point fits as well."),
+    element("p", text.length > 24 ? "point long" : "point", text),
     ...solution.warnings.map((warning) => notice("warn", warning)),
     result.partial && notice("warn", `Without ${some(result.missing)}.`),
     element("dl", null, ...facts.filter(Boolean).flatMap(([term, value]) => [element("dt", null, term), element("dd", null, value)])),
@@ -61,14 +61,15 @@ function point(scene, { covariance, x: best }, x, coarser = 1) {
   const steps = x.map((_, axis) => {
     const fallback = (scene.ranging ? size : problem.region[axis][1] - problem.region[axis][0] || size) / 1e4;
     const step = Math.sqrt(covariance?.[axis][axis] ?? 0) / 10 || fallback;
-    return (coarser * Math.min(step, 10 * fallback)) / scales[axis];
+    return (coarser * Math.min(step, (geometry.geodetic ? 1000 : 10) * fallback)) / scales[axis];
   });
   return x.map((value, axis) => geometry.coordinate(value, axis, steps[axis])).join(", ");
 }
 
 function alternatives(scene, solution) {
   const rows = solution.alternatives.map((other, n) => {
-    const where = element("td", null, element("b", null, `◇ ${n + 2}`), shorten(point(scene, solution, other.x, 10), 34));
+    const text = point(scene, solution, other.x, 10);
+    const where = Object.assign(element("td", null, element("b", null, `◇ ${n + 2}`), text), { title: text });
     return element("tr", null, where, element("td", null, figure(other.cost, 4)));
   });
   return element("table", null, element("tr", null, element("th", null, "Other minima"), element("th", null, "Cost")), ...rows);

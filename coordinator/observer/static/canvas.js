@@ -23,6 +23,8 @@ export function ticks(low, high, wanted, least = 0) {
 
 /** Clears a canvas and draws on it. Points are [x, y]. */
 export class Pen {
+  #labels = [];
+
   constructor(canvas) {
     this.width = canvas.clientWidth;
     this.height = canvas.clientHeight;
@@ -63,6 +65,16 @@ export class Pen {
     }
     context.globalAlpha = 1;
     context.fillText(text, x, y);
+  }
+
+  /** A name, moved down a line or two if it would lie on another, or else left out. */
+  label(text, [x, y], fill) {
+    const half = 0.27 * this.em * [...text].length;
+    const free = (at) => this.#labels.every(([u, v, other]) => Math.abs(u - x) > half + other || Math.abs(v - at) > 0.9 * this.em);
+    const at = [y, y + this.em, y + 2 * this.em].find(free);
+    if (at === undefined) return;
+    this.#labels.push([x, at, half]);
+    this.text(text, [x, at], { fill, size: 0.9, halo: true });
   }
 
   #paint({ stroke, fill, width = 1, alpha = 1, dash = [] }) {

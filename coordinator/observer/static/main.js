@@ -41,7 +41,8 @@ function redraw() {
 
 function draw() {
   const following = chosen.run === null && chosen.solve === null;
-  const current = state?.run === scene.run && (following || state.solve?.id === scene.solve?.id);
+  const sameRun = state?.run === scene.run && state.agents.length === scene.agents.length;
+  const current = sameRun && (following || state.solve?.id === scene.solve?.id);
   const health = assess(scene, current ? state.agents : null);
   $("board").hidden = $("choices").hidden = false;
   $("map").hidden = $("tools").hidden = !scene.hasMap;
@@ -99,7 +100,7 @@ async function load() {
     try {
       const view = await (await get("dashboard/view", chosen)).json();
       outdated ||= asked !== JSON.stringify(chosen);
-      if (outdated && asked !== JSON.stringify(chosen)) continue;
+      if (asked !== JSON.stringify(chosen)) continue;
       showTrouble(view.settings ? null : "This recording is empty.");
       if (view.settings) scene = new Scene(view);
       else showStatus("empty");
@@ -122,8 +123,7 @@ function choose(changes) {
 
 function onState(next) {
   const gist = (of) => JSON.stringify([of?.run, of?.solve, of?.agents.map((agent) => [agent.up, agent.round, agent.status])]);
-  const settled = chosen.solve !== null && scene?.result && state?.solve?.id === next.solve?.id && next.solve?.id !== chosen.solve;
-  if (!$("trouble").hidden || (gist(next) !== gist(state) && !settled)) load();
+  if (!$("trouble").hidden || gist(next) !== gist(state)) load();
   state = next;
   redraw();
 }
@@ -152,22 +152,11 @@ function askForToken() {
   $("token").focus();
 }
 
-function connect(token) {
-  if (token) setToken(token);
-  [$("login").hidden, $("token").value] = [true, ""];
-  follow();
-}
-
-/** A link may end in #token=TOKEN. A browser never sends that part, and it is taken out of the address at once. */
-function start() {
-  const [, token] = /^#token=(.+)/.exec(location.hash) ?? [];
-  if (token) history.replaceState(null, "", location.pathname);
-  connect(token && new URLSearchParams(`token=${token.replace(/[+&]/g, encodeURIComponent)}`).get("token"));
-}
-
 $("login").onsubmit = (event) => {
   event.preventDefault();
-  connect($("token").value);
+  setToken($("token").value);
+  [$("login").hidden, $("token").value] = [true, ""];
+  follow();
 };
 $("run").onchange = () => choose({ run: Number($("run").value) || null, solve: null });
 $("solve").onchange = () => choose({ solve: Number($("solve").value) });
@@ -180,5 +169,4 @@ $("export").onclick = () => {
 seekOnCharts((fraction) => player.seek(fraction));
 for (const canvas of document.querySelectorAll("canvas")) new ResizeObserver(redraw).observe(canvas);
 document.addEventListener("visibilitychange", () => $("login").hidden && follow());
-addEventListener("hashchange", start);
-start();
+follow();

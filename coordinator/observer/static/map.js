@@ -3,7 +3,7 @@
 import { get } from "./api.js";
 import { Camera } from "./camera.js";
 import { CROSS, DIAMOND, Pen, agentColour, ticks } from "./canvas.js";
-import { $, offer } from "./dom.js";
+import { $, offer, shorten } from "./dom.js";
 import { ellipse } from "./geometry.js";
 import { paint } from "./landscape.js";
 import { drawNetwork } from "./network.js";
@@ -55,7 +55,7 @@ export class MapPanel {
     drawAxes(pen, project, this.camera, scene);
     if (scene.problem.region) legend.push(drawRegion(pen, project, this.camera, scene));
     drawNetwork(pen, scene, health, scene.positions.map(project));
-    const layers = [drawChains, drawPaths].flatMap((layer) => layer(pen, project, scene, frame));
+    const layers = [drawOtherTargets, drawChains, drawPaths].flatMap((layer) => layer(pen, project, scene, frame));
     return [...drawAnswer(pen, project, this.camera, scene, frame), ...layers, ...legend];
   }
 
@@ -112,7 +112,8 @@ export class MapPanel {
 function landmarks(scene) {
   if (!scene.ranging) return [0, 1].map((end) => scene.problem.region.map((ends) => ends[end]));
   const sensors = scene.positions.filter(Boolean);
-  const minima = scene.solution?.alternatives.slice(0, 3).map((other) => other.x) ?? [];
+  const others = [...(scene.solution?.alternatives.slice(0, 3) ?? []), ...scene.otherTargets.map(([, other]) => other)];
+  const minima = others.map((other) => other.x);
   // With no sensors to give the scale, the chains do.
   const chains = sensors.length > 1 ? [] : (scene.chains[0]?.x ?? []);
   return [...sensors, scene.truth, scene.focus, ...minima, ...chains, ...scene.paths.flatMap((path) => path.x)].filter(Boolean);
@@ -166,6 +167,15 @@ function drawRegion(pen, project, camera, { problem, geometry }) {
   const corners = [[x - dx, y - dy], [x + dx, y - dy], [x + dx, y + dy], [x - dx, y + dy], [x - dx, y - dy]];
   pen.line(corners, { stroke: "muted", alpha: 0.8 });
   return ["□", "muted", "region"];
+}
+
+function drawOtherTargets(pen, project, { otherTargets }) {
+  for (const [target, { x }] of otherTargets) {
+    const at = project(x);
+    pen.dot(at, 5, { stroke: "muted", width: 2 });
+    pen.label(shorten(target, 14), [at[0], at[1] + 1.15 * pen.em], "muted");
+  }
+  return otherTargets.length ? [["○", "muted", "other targets"]] : [];
 }
 
 function drawChains(pen, project, scene, frame) {

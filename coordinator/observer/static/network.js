@@ -37,7 +37,7 @@ export function drawNetwork(pen, scene, { nodes, links }, places, labelAt = ([x,
   const crowded = nodes.length > MOST_LABELS;
   for (const tone of WORST_FIRST.toReversed()) {
     const segments = links.filter((link) => link.tone === tone).flatMap(({ ends }) => [...ends.map((end) => places[end]), null]);
-    const alpha = tone === "good" ? Math.max(Math.min(2.5 / Math.sqrt(links.length), 0.6), 0.15) : 0.9;
+    const alpha = tone === "good" ? Math.max(Math.min(2.5 / Math.sqrt(links.length), 0.6), 0.3) : 0.9;
     pen.line(segments, { stroke: tone, alpha, width: crowded ? 1 : 1.6, dash: tone === "good" ? [] : [3, 5] });
   }
   places.forEach((at, number) => {
@@ -45,7 +45,7 @@ export function drawNetwork(pen, scene, { nodes, links }, places, labelAt = ([x,
     const [{ tone }, radius] = [nodes[number], crowded ? 2.5 : 5];
     if (tone === "bad") pen.shape(at, CROSS, radius + 1, { stroke: tone, width: crowded ? 2 : 3 });
     else pen.shape(at, SQUARE, radius, { fill: tone, stroke: "page" });
-    if (!crowded) pen.text(shorten(scene.agents[number].id, 14), labelAt(at), { fill: "text", size: 0.9, halo: true });
+    if (!crowded) pen.label(shorten(scene.agents[number].id, 14), labelAt(at), "text");
   });
 }
 

@@ -1,0 +1,183 @@
+"""The page, in headless Chromium. Every test also demands no console error and no request to another host."""
+
+import math
+import shutil
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from pyproj import Geod
+
+from agent.topology import load
+from coordinator.observer.routes import make_app
+from coordinator.observer.source import Source
+from tests.support.live import PATIENCE, eventually, sensors
+from tests.support.observed import Watched, serving
+
+FIVE = load(Path(__file__).parents[2] / "examples/five-sensors.yaml").document()
+MARKUP = '<img src="x" onerror="alert(1)">'
+expect.set_options(timeout=PATIENCE * 1000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        names = ("chromium", "chromium-browser", "google-chrome", playwright.chromium.executable_path)
+        found = next(filter(None, map(shutil.which, names)), None)
+        if found is None:
+            pytest.skip("no Chromium is installed")
+        yield playwright.chromium.launch(executable_path=found, timeout=PATIENCE * 1000)
+
+
+@pytest.fixture
+def visit(browser):
+    @contextmanager
+    def visit(server, *, width=1200, expected=None):
+        """`expected` is part of a console error that the test brings about."""
+        errors, requests = [], []
+        with server as url, browser.new_context(viewport={"width": width, "height": 750}) as context:
+            page = context.new_page()
+            page.set_default_timeout(PATIENCE * 1000)
+            page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+            page.on("pageerror", lambda error: errors.append(error.stack))
+            page.on("request", lambda request: requests.append(request.url))
+            page.goto(url)
+            try:
+                yield page
+            finally:
+                assert [error for error in errors if not (expected and expected in error)] == []
+        assert [address for address in requests if not address.startswith(f"{url}/") or "secret" in address] == []
+
+    return visit
+
+
+def picture(page, canvas="#map"):
+    return page.locator(canvas).evaluate("canvas => canvas.toDataURL()")
+
+
+def test_the_page_shows_the_answer_as_it_comes_and_the_slider_replays_it(tmp_path, visit):
+    watched = Watched(tmp_path, FIVE)
+    with visit(watched.serving()) as page:
+        expect(page.locator("#answer")).to_have_text("Waiting for the agents.")
+        watched.agents.run(0.012)
+        expect(page.locator("#status")).to_have_text("solving")
+        solution = watched.agents.settle()[0].solutions["target"]
+        expect(page.locator(".point")).to_have_text("{:.3f}, {:.3f}".format(*solution.x))
+        expect(page.locator("#status")).to_have_text("converged")
+        expect(page.locator("#alternatives")).to_contain_text("12.95, \N{MINUS SIGN}7.85")
+        expect(page.locator("#legend")).to_contain_text("low cost")
+        expect(page.locator("#cost-now")).to_have_text(f"{solution.cost:.3g}")
+
+        first, end = watched.get("/trajectories")["points"][0], picture(page)
+        page.locator("#slider").fill(str(first["round"] - 1))
+        expect(page.locator("#round")).to_have_text(f"round {first['round']}")
+        expect(page.locator("#cost-now")).to_have_text(f"{first['cost']:.0f}")
+        expect(page.locator("#temperature-now")).to_have_text(str(first["temperature"]))
+        assert picture(page) != end
+
+        page.get_by_role("button", name="Play").click()
+        expect(page.locator("#round")).not_to_have_text(f"round {first['round']}")
+        page.get_by_role("button", name="Latest").click()
+        expect(page.locator("#play")).to_have_text("Replay")
+        with page.expect_download() as saved:
+            page.get_by_role("button", name="Save CSV").click()
+        assert Path(saved.value.path()).read_bytes() == watched.request("/export.csv").content
+
+
+def test_an_agent_that_dies_is_shown_and_an_earlier_solve_can_be_chosen(tmp_path, visit):
+    watched = Watched(tmp_path, FIVE)
+    watched.settle()
+    with visit(watched.serving()) as page:
+        expect(page.locator("#census")).to_have_text("5 of 5 up")
+        watched.agents.kill("s3")
+        watched.agents.settle(["s1", "s2", "s4", "s5"])
+        expect(page.locator("#answer")).to_contain_text("Without s3.")
+        expect(page.locator("#agents .bad")).to_have_text("●s3nothing is listening there")
+        page.locator("#solve").select_option("1")
+        expect(page.locator("#census")).to_have_text("5 of 5 took part")
+
+
+def test_names_stay_text_and_a_mirror_pair_in_3d_is_called_ambiguous_on_a_phone(tmp_path, visit):
+    places = {MARKUP: [0, 0, 3], "__proto__": [9, 0, 3], "10": [9, 7, 3], "w" * 128: [0, 7, 3]}
+    targets = {MARKUP: [3, 2, 1], "constructor": [7, 5, 0.5]}
+    agents = {
+        name: {"position": place, "sigma": 0.05, "ranges": {key: math.dist(place, x) for key, x in targets.items()}}
+        for name, place in places.items()
+    }
+    watched = Watched(tmp_path, {"agents": agents})
+    solution = watched.settle()[0].solutions[MARKUP]
+    with visit(watched.serving(), width=360) as page:
+        expect(page.locator("#answer-title")).to_have_text(f"Answer for {MARKUP}")
+        expect(page.locator("#agents bdi")).to_have_text(list(places))
+        expect(page.locator("#ambiguous")).to_be_visible()
+        expect(page.locator("#answer .notice")).to_have_text(solution.warnings)
+        page.locator("#target").select_option("constructor")
+        expect(page.locator(".point")).to_contain_text("7.000, 5.000")
+        page.locator("#plane").select_option(label="x, z")
+        expect(page.locator("#legend")).to_contain_text("low cost")
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert page.locator("img").count() == 1
+
+
+def test_on_the_globe_the_ellipse_and_the_error_are_in_metres(tmp_path, visit):
+    geod, (lat, lon) = Geod(ellps="WGS84"), (60.0, 179.999)
+    agents = {}
+    for bearing, sigma in {0: 10, 90: 30, 180: 10, 270: 30}.items():
+        east, north, _ = geod.fwd(lon, lat, bearing, 5000)
+        agents[str(bearing)] = {"position": [north, east], "sigma": sigma, "ranges": {"ship": 5000}}
+    truth = geod.fwd(lon, lat, 90, 250)[1::-1]
+    watched = Watched(tmp_path, {"agents": agents, "problem": {"frame": "wgs84"}, "truth": {"ship": truth}})
+    watched.settle()
+    with visit(watched.serving()) as page:
+        expect(page.locator(".point")).to_contain_text("60.000000°N, 179.99900°E")
+        # sqrt(5.991 / 2) sigma, since two sensors measure each axis
+        expect(page.locator("#answer")).to_contain_text("±52 m by ±17 m")
+        expect(page.locator("#answer")).to_contain_text("From the truth250 m")
+
+
+def test_an_objective_with_no_map_is_drawn_coordinate_by_coordinate(tmp_path, visit):
+    (tmp_path / "model.py").write_text("def make(params):\n    return lambda x: (((x - 1) ** 2).sum(1), 2 * (x - 1))\n")
+    problem = {"kind": "python", "objective": "model.py:make", "region": [[-5, 5]] * 5, "vectorized": True}
+    watched = Watched(tmp_path, {"agents": {"a": {}, "b": {}}, "problem": problem, "method": {"effort": 0.1}})
+    watched.settle()
+    with visit(watched.serving()) as page:
+        expect(page.locator(".point")).to_have_text(", ".join(["1.000"] * 5))
+        expect(page.locator("#map")).to_be_hidden()
+        end = picture(page, "#parallel")
+        page.locator("#slider").fill("0")
+        eventually(lambda: picture(page, "#parallel") != end, "the picture changes")
+
+
+def test_a_recording_of_a_hundred_agents_is_shown_with_no_file(tmp_path, visit):
+    watched = Watched(tmp_path, sensors(100, links="star"))
+    watched.settle()
+    with visit(serving(make_app(Source(watched.db)))) as page:
+        expect(page.locator("#census")).to_have_text("100 of 100 took part")
+        expect(page.locator("#summary")).to_contain_text("recording")
+        expect(page.locator("#legend")).to_contain_text("chains")
+        expect(page.locator("#legend")).not_to_contain_text("ranges")
+
+
+def test_the_page_asks_for_the_token_and_keeps_it_out_of_addresses(tmp_path, visit):
+    watched = Watched(tmp_path, FIVE, token="secret")
+    watched.settle()
+    with visit(watched.serving(), expected="401") as page:
+        for token, then in (("wrong", "#refused"), ("secret", ".point")):
+            page.locator("#token").fill(token)
+            page.keyboard.press("Enter")
+            expect(page.locator(then)).to_be_visible()
+        page.reload()
+        expect(page.locator(".point")).to_be_visible()
+
+
+def test_the_page_says_when_the_observer_is_gone(tmp_path, visit):
+    watched = Watched(tmp_path, FIVE)
+    watched.settle()
+    with visit(watched.serving(), expected="ERR_") as page:
+        page.route("**/events?", lambda route: route.abort())
+        page.reload()
+        expect(page.locator("#status")).to_have_text("offline")
+        page.unroute("**/events?")
+        expect(page.locator("#status")).to_have_text("converged")
+        expect(page.locator("#trouble")).to_be_hidden()
