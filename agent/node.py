@@ -67,6 +67,9 @@ class Node:
         self._membership = Membership(name, self._graph)
         self._beat_at = self._watch_at = now
         self._slot: float | None = None
+        self._solve: Solve | None = None
+        # Counts of solves in this epoch.
+        self._wanted = self._started = self._solved = 0
         self._enter(self._membership.view)
 
     @property
@@ -247,7 +250,7 @@ class Node:
     def _enter(self, view: View) -> None:
         self.view = view
         self._linked = [self.links[name] for name in view.linked]
-        self._solve: Solve | None = None
+        self._solve = None
         self._wanted, self._started, self._solved = 1, 1, 0
         for link in self.links.values():
             link.clear()

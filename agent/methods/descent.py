@@ -58,7 +58,7 @@ class Chains:
     def _held(self, x: Array, gradient: Array) -> Mask:
         """The coordinates that the region keeps from going downhill."""
         space = self.space
-        return space.pinned | ((x <= space.low) & (gradient > 0)) | ((x >= space.high) & (gradient < 0))
+        return np.where(gradient > 0, x <= space.low, x >= space.high)
 
     def _newton(self, x: Array, fit: Fit) -> tuple[Array, Array]:
         gradient = fit.gradient

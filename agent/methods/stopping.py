@@ -35,7 +35,8 @@ class Stopping:
 
     def settled(self, chains: Chains) -> Mask:
         cost = chains.fit.cost
-        return (chains.gain <= self._tolerance * cost + self._floor) & (chains.exact | (cost <= self._floor))
+        flat: Mask = chains.gain <= self._tolerance * cost + self._floor
+        return flat & (chains.exact | (cost <= self._floor))
 
     def done(self, chains: Chains, sums: int) -> bool:
         if sums < FEWEST_TRACKING_SUMS:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, Mask
 from agent.methods.base import UNSET, Share, Steps
 from agent.problems.ranging import Sensor
 
@@ -35,6 +35,11 @@ class Survey:
     set_aside: Array
     remembered: Array
     """The least of what the agents remember from earlier solves, or UNSET."""
+
+    @property
+    def calibrated(self) -> Mask:
+        """Every sensor that hears the target states its sigma."""
+        return np.equal(self.with_sigma, self.sensors)
 
 
 def survey(sensor: Sensor, ranges: Mapping[str, float], memory: Mapping[str, Array], width: int) -> Steps[Survey]:

@@ -24,7 +24,7 @@ SINGULAR_DILUTION = 1e4
 
 def distinct(points: Array, cost: Array, settled: Mask, scale: float) -> list[int]:
     """One chain for each minimum that was found, cheapest first."""
-    left, chosen = settled.copy(), []
+    left, chosen = settled.copy(), list[int]()
     while left.any() and len(chosen) <= MAX_ALTERNATIVES:
         chosen.append(int(np.where(left, cost, np.inf).argmin()))
         left &= np.linalg.norm(points - points[chosen[-1]], axis=-1) > SAME * scale
@@ -37,14 +37,14 @@ def margin(scene: Survey, scatter: Array, unknowns: int) -> Array:
     stated = 2 * np.log(ODDS) * np.where(scatter > _chi_squared_limit(spare), scatter / spare, 1)
     # With the noise unknown, the likelihood of a minimum goes as cost^(-spare / 2).
     inferred = np.maximum(scatter * (ODDS ** (2 / spare) - 1), 2 * np.log(ODDS) * (FINEST * scene.scale) ** 2)
-    return np.where(scene.with_sigma == scene.sensors, stated, inferred)
+    return np.where(scene.calibrated, stated, inferred)
 
 
 def judge(space: Plane, scene: Survey, row: int, minima: Array, fits: Fit) -> Solution:
     """The solution for the target in `row`, from its minima, cheapest first, and the network's totals at them."""
     free = ~space.pinned
     x, cost, sensors, unknowns = minima[0], float(fits.cost[0]), int(scene.sensors[row]), int(free.sum())
-    spare, stated = sensors - unknowns, scene.with_sigma[row] == sensors
+    spare, stated = sensors - unknowns, scene.calibrated[row]
     information = fits[0].gauss_newton[np.ix_(free, free)] / 2
     strengths = np.linalg.eigvalsh(information)
     weakest = strengths.min(initial=np.inf)
