@@ -58,7 +58,8 @@ class Chains:
     def _held(self, x: Array, gradient: Array) -> Mask:
         """The coordinates that the region keeps from going downhill."""
         space = self.space
-        return np.where(gradient > 0, x <= space.low, x >= space.high)
+        held: Mask = np.where(gradient > 0, x <= space.low, x >= space.high)
+        return held
 
     def _newton(self, x: Array, fit: Fit) -> tuple[Array, Array]:
         gradient = fit.gradient

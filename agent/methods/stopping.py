@@ -35,8 +35,8 @@ class Stopping:
 
     def settled(self, chains: Chains) -> Mask:
         cost = chains.fit.cost
-        flat: Mask = chains.gain <= self._tolerance * cost + self._floor
-        return flat & (chains.exact | (cost <= self._floor))
+        spent = chains.gain <= self._tolerance * cost + self._floor
+        return np.asarray(spent & (chains.exact | (cost <= self._floor)))
 
     def done(self, chains: Chains, sums: int) -> bool:
         if sums < FEWEST_TRACKING_SUMS:

@@ -37,7 +37,7 @@ def margin(scene: Survey, scatter: Array, unknowns: int) -> Array:
     stated = 2 * np.log(ODDS) * np.where(scatter > _chi_squared_limit(spare), scatter / spare, 1)
     # With the noise unknown, the likelihood of a minimum goes as cost^(-spare / 2).
     inferred = np.maximum(scatter * (ODDS ** (2 / spare) - 1), 2 * np.log(ODDS) * (FINEST * scene.scale) ** 2)
-    return np.where(scene.calibrated, stated, inferred)
+    return np.asarray(np.where(scene.calibrated, stated, inferred))
 
 
 def judge(space: Plane, scene: Survey, row: int, minima: Array, fits: Fit) -> Solution:

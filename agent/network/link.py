@@ -69,7 +69,10 @@ class Link:
         return self._inbox.popleft() if self._inbox and self._inbox[0].round <= round_ else None
 
     def outgoing(self, round_: int, again: bool) -> tuple[int, tuple[Message, ...]]:
-        """The number of the first message for this round's frame, and the messages."""
+        """The number of the first message for this round's frame, and the messages: new ones, or `again` the old."""
+        if again:
+            # What a step that is still under way has queued belongs to the next round.
+            return self._sent - len(self._unacknowledged), tuple(self._unacknowledged)
         fresh = []
         # The paper's method applies link_failure to its gossip itself, step by step.
         while self.unsent and (self._up is None or self.unsent[0][0] is Kind.GOSSIP or self._up[round_]):
@@ -77,5 +80,4 @@ class Link:
             fresh.append(Message(kind, round_, share))
         self._sent += len(fresh)
         self._unacknowledged += fresh
-        messages = tuple(self._unacknowledged if again else fresh)
-        return self._sent - len(messages), messages
+        return self._sent - len(fresh), tuple(fresh)

@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 from agent.errors import SolveError
 from agent.methods.base import Outcome, Share, summed
 from agent.network.exchange import combine
+from agent.network.frames import Kind
+from agent.network.link import Link
 from agent.network.membership import Membership
 from agent.node import Node
 from agent.readings import Readings
@@ -96,3 +98,12 @@ def test_an_agent_outbids_the_record_that_it_left_before_a_restart():
     after.merge(before.records)
     assert after.view.members == ("a", "b", "c")
     assert after.own > before.own
+
+
+def test_a_heartbeat_in_mid_step_does_not_send_the_next_rounds_messages_early():
+    link = Link("b", None, due=1.0)
+    link.unsent.append((Kind.TOTAL, Share(np.ones(1))))
+    assert link.outgoing(7, again=True) == (0, ())
+    first, [message] = link.outgoing(8, again=False)
+    assert (first, message.round) == (0, 8)
+    assert link.outgoing(8, again=True) == (0, (message,))
