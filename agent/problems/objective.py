@@ -147,8 +147,6 @@ class Objective:
 def load_objective(problem: PythonObjective, params: dict[str, Any], folder: Path) -> Objective:
     """Import the user's file, call its factory with `params` in the topology's `folder`, and try f once."""
     file, _, name = problem.objective.rpartition(":")
-    if not file or not name.isidentifier():
-        raise InputError(f"objective must be FILE.py:NAME, such as model.py:make, not {problem.objective!r}")
     region = np.array(problem.region, dtype=float)
     with _loading:
         source = UserFile((folder / Path(file).expanduser()).resolve())

@@ -105,3 +105,16 @@ def test_minima_that_differ_by_less_than_the_noise_are_ambiguous():
     solution = solve(lambda x: himmelblau(x) + 1e-3 * x[:, 0] + rng.standard_normal(len(x)), box(2))
     assert solution.ambiguous
     assert minima(solution) == pytest.approx(np.array(HIMMELBLAU), abs=0.05)
+
+
+def test_noise_that_shows_only_inside_a_well_is_noticed():
+    rng = np.random.default_rng(0)
+    solution = solve(lambda x: np.minimum(bowl(x - 1)[0] - 1, 0) * rng.normal(1, 0.3, len(x)), box(2, 10))
+    assert solution.x == pytest.approx([1, 1], abs=0.05)
+    assert solution.cost == pytest.approx(-1, abs=0.06)
+
+
+def test_a_huge_penalty_works_as_a_constraint_and_makes_no_false_ties():
+    solution = solve(lambda x: np.where(np.abs(x[:, 0]) < 1, 1e30, bowl(x - [0.1, 0])[0]), box(2))
+    assert solution.x == pytest.approx([1, 0], abs=1e-4)
+    assert not solution.ambiguous

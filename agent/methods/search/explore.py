@@ -89,17 +89,14 @@ class Explorer:
         jumps, changes = yield from scan(land, np.repeat(origins, lines, axis=0), axes, rng)
         # Where the cost separates along a frame, all of that frame's gains can be had at once.
         starts = [best]
-        for origin, jump, change in zip(
-            origins, np.split(jumps, len(origins)), changes.reshape(-1, lines), strict=True
-        ):
+        for part, origin in enumerate(origins):
+            jump, change = (rows[part * lines : (part + 1) * lines] for rows in (jumps, changes))
             if change.min() < 0:
-                starts += [
-                    np.clip(origin + move, 0, 1) for move in (jump[change < 0].sum(axis=0), jump[change.argmin()])
-                ]
+                starts += [origin + jump[change < 0].sum(axis=0), origin + jump[change.argmin()]]
         from_best = np.flatnonzero(np.isfinite(changes[: len(changes) // 2]))
         kicked = self._minima.kicked(3 * self._chains // 4, jumps[from_best], self._noise, rng)
         land.temperature = float(np.median(np.abs(kicked - best).max(axis=1)))
-        return np.vstack([*starts, kicked])
+        return np.vstack([*starts, kicked]).clip(0, 1)
 
     def _descend(self, starts: Array) -> Steps[tuple[Array, Array, bool]]:
         """Descend and keep the cheapest minima. Gives the chains' ends, their costs, and whether one is a record."""

@@ -14,6 +14,8 @@ from agent.methods.search.landscape import ROOM, ROUNDING, Landscape
 
 FINALISTS, NOISY_FINALISTS = 10, 4
 TOLERANCE = 1e-11
+# Calls that are averaged for the reported value of a noisy cost.
+MEASUREMENTS = 512
 # Where to look for a hill between two minima, from the costlier one, which comes first.
 BETWEEN = np.array([0, 0.003, 0.03, 0.15, 0.45, 0.8])
 # Equally cheap points with no hill between them are different answers if they are this far apart.
@@ -29,29 +31,17 @@ class Finish(NamedTuple):
 
 
 def polish(land: Landscape, points: Array, effort: float, rng: np.random.Generator) -> Steps[Finish]:
-    """For a cost without noise. `points` come the best first."""
+    """For a cost without noise. The best of `points` comes first."""
     steps = ceil((200 + 10 * land.d) * sqrt(max(1, effort)))
     # The very cheapest go through even with no hill between them, since they may show that the cost is flat.
     chosen = sorted({*range(min(3, len(points))), *(yield from _separated(land, points, FINALISTS, 0))})
     points, costs, settled = yield from descend(land, points[chosen[: ROOM // land.d**2]], steps, TOLERANCE)
     best = costs.argmin()
-    # Finer differences help where the region is much wider than the well. A descent never climbs, so they do no harm.
-    land.step = 1e-8
-    points[[best]], costs[[best]], settled[[best]] = yield from descend(
-        land, points[[best]], 10 * steps, TOLERANCE / 100
-    )
-
-    slack, smooth = yield from _probe(land, points[best], costs[best], rng)
-    if not smooth:
-        # A kink, a step or coarse rounding can stop a descent short. A cloud needs no gradient.
-        cloud = Cloud(points[best], 1e-4, 1e-9, min(16 + 8 * land.d, 256))
-        yield from anneal(land, [cloud], rng, steps)
-        settled[best] = not cloud.warm or cloud.best_cost > costs[best] - slack
-        if cloud.best_cost < costs[best] - ROUNDING * abs(costs[best]):
-            points[best], costs[best] = cloud.best, cloud.best_cost
-    warnings = [] if settled[best] else ["The cost was still falling slowly when the search ended; raise effort."]
-    settled[best] = True
-    order = np.argsort(np.where(settled, costs, np.inf), kind="stable")[: settled.sum()]
+    point, cost, slack, arrived = yield from _refine(land, points[best], steps, rng)
+    warnings = [] if arrived else ["The cost was still falling slowly when the search ended; raise effort."]
+    settled[best] = False
+    points, costs = np.vstack([point, points[settled]]), np.r_[cost, costs[settled]]
+    order = np.argsort(costs, kind="stable")
     points, costs = points[order], costs[order]
 
     rounding = ROUNDING * abs(costs[0])
@@ -78,7 +68,7 @@ def average(land: Landscape, points: Array, centres: list[Array], effort: float)
     for steps in (16, 48):
         points[0] = yield from _improved(land, points[0], steps, ceil(effort * (64 if land.has_gradient else 16)))
 
-    samples = yield from land.samples(points, 512)
+    samples = yield from land.samples(points, ceil(MEASUREMENTS * max(1, effort)))
     samples, points = (a[..., np.argsort(samples.mean(axis=0), kind="stable")] for a in (samples, points.T))
     costs = samples.mean(axis=0)
     ambiguous = not _positive(samples[:, 1:] - samples[:, :1]).all()
@@ -92,6 +82,24 @@ def average(land: Landscape, points: Array, centres: list[Array], effort: float)
     return Finish(points.T, costs, ambiguous, tuple(warnings))
 
 
+def _refine(
+    land: Landscape, point: Array, steps: int, rng: np.random.Generator
+) -> Steps[tuple[Array, float, float, bool]]:
+    """The very bottom of this well, its cost, the slack from `_probe`, and whether the cost had stopped falling."""
+    # Finer differences help where the region is much wider than the well. A descent never climbs, so they do no harm.
+    land.step = 1e-8
+    [point], [cost], [arrived] = yield from descend(land, point[None], 10 * steps, TOLERANCE / 100)
+    slack, smooth = yield from _probe(land, point, cost, rng)
+    if not smooth:
+        # A kink, a step or coarse rounding can stop a descent short. A cloud needs no gradient.
+        cloud = Cloud(point, 1e-4, 1e-9, min(16 + 8 * land.d, 256))
+        yield from anneal(land, [cloud], rng, steps)
+        arrived = not cloud.warm or cloud.best_cost > cost - slack
+        if cloud.best_cost < cost - ROUNDING * abs(cost):
+            point, cost = cloud.best, cloud.best_cost
+    return point, cost, slack, arrived
+
+
 def _probe(land: Landscape, point: Array, cost: float, rng: np.random.Generator) -> Steps[tuple[float, bool]]:
     """The difference in cost that is too small to matter here, and whether this is the bottom of a smooth bowl."""
     directions = rng.standard_normal((8, land.d))
@@ -99,8 +107,9 @@ def _probe(land: Landscape, point: Array, cost: float, rng: np.random.Generator)
     along = directions * ((point > 0) & (point < 1))
     probes = np.clip(point + np.vstack([1e-3 * directions, 1e-5 * along, 1e-6 * along, 1e-5 * directions]), 0, 1)
     rises = (yield from land.costs(probes)).reshape(4, -1) - cost
-    far, near, nearer, _ = rises.mean(axis=1)
-    slack = 1e-5 * abs(far) + ROUNDING * abs(cost)
+    _, near, nearer, _ = rises.mean(axis=1)
+    # The gentlest rise, since the others may have run into a penalty.
+    slack = 1e-4 * min(rises[0, rises[0] > 0], default=0) + ROUNDING * abs(cost)
     # A tenth of the distance gives a hundredth of the rise in a bowl, and a tenth at a kink.
     return slack, bool(rises.min() >= -slack and (abs(nearer) < 0.02 * near or not along.any()))
 

@@ -1,12 +1,12 @@
 """The network's cost as the search sees it: a function on the unit cube, where every look takes one sum."""
 
 from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
 from agent.arrays import Array
 from agent.methods.base import NOTHING, Estimate, Share, Steps, summed
+from agent.problems.objective import DIFFERENCE_STEP, Objective
 
 TARGET = "x"
 # How many of the points in each sum are shown to observers.
@@ -19,18 +19,6 @@ ROOM = 2**21
 NOISY_STEP = 0.01
 
 
-class Term(Protocol):
-    """This agent's part of the cost. See `agent.problems.objective.Objective`."""
-
-    has_gradient: bool
-
-    def values(self, points: Array) -> Array: ...
-
-    def evaluate(self, points: Array) -> tuple[Array, Array]: ...
-
-    def differences(self, points: Array, step: Array) -> Array: ...
-
-
 def agreed(array: Array) -> Steps[Array]:
     """One version of an array that rounding may have made different at each agent."""
     total: Share = yield Share(NOTHING, array.ravel())
@@ -40,7 +28,7 @@ def agreed(array: Array) -> Steps[Array]:
 class Landscape:
     """Pinned axes are left out and the others run from 0 to 1, so no step depends on an axis's unit."""
 
-    def __init__(self, term: Term, region: Array, publish: Callable[[Estimate], None]) -> None:
+    def __init__(self, term: Objective, region: Array, publish: Callable[[Estimate], None]) -> None:
         self._term, self._publish = term, publish
         self._low, self._high = region.T
         self.axes = np.flatnonzero(self._high > self._low)
@@ -51,7 +39,7 @@ class Landscape:
         """Every agent has a gradient of its own."""
         self.wrong_gradient = False
         """The agents' gradients do not fit their values, and are not used."""
-        self.step: Array | float = 2e-6
+        self.step: Array | float = DIFFERENCE_STEP
         """Of finite differences, where they are needed."""
         self.spread = 0.0
         """How much the cost typically differs from place to place."""
@@ -119,15 +107,21 @@ class Landscape:
     def examine(self, rng: np.random.Generator) -> Steps[None]:
         """Find out what kind of cost this is."""
         points = rng.uniform(0.01, 0.99, (16, self.d))
-        samples = yield from self.samples(points, 3)
-        self.spread = float(np.median(np.abs(samples - np.median(samples)))) or float(np.ptp(samples))
-        # Threaded sums differ in their last bits from call to call, which is not noise.
-        self.noisy = bool(np.any(np.ptp(samples, axis=0) > 1e-10 * self.spread + ROUNDING * np.abs(samples[0])))
+        costs = yield from self.costs(points)
+        self.spread = float(np.median(np.abs(costs - np.median(costs)))) or float(np.ptp(costs))
         self.has_gradient = bool((yield from agreed(np.array([float(self._term.has_gradient)])))[0])
-        if self.noisy:
-            self.step = NOISY_STEP
-        elif self.d:
+        if not (yield from self.notice_noise(points)) and self.d:
             self.wrong_gradient = yield from self._gradient_is_wrong(points[:8], rng)
+
+    def notice_noise(self, points: Array) -> Steps[bool]:
+        """Whether the cost at any of these points changes from call to call."""
+        samples = yield from self.samples(points, 3)
+        changes = np.ptp(samples, axis=0)
+        # Threaded sums differ in their last bits, which is not noise.
+        if np.any(changes > 1e-13 * self.spread + 10 * ROUNDING * np.abs(samples[0])):
+            self.noisy, self.wrong_gradient, self.step = True, False, NOISY_STEP
+            self.spread = max(self.spread, float(changes.max()))
+        return self.noisy
 
     def _gradient_is_wrong(self, points: Array, rng: np.random.Generator) -> Steps[bool]:
         """It is, where differences over two different steps agree with each other and not with it."""

@@ -6,8 +6,9 @@ from agent.arrays import Array
 from agent.draws import generator
 from agent.methods.base import Estimate, Outcome, Steps, Task
 from agent.methods.search.explore import Explorer
-from agent.methods.search.finish import Finish, average, polish
-from agent.methods.search.landscape import TARGET, Landscape, Term, agreed
+from agent.methods.search.finish import MEASUREMENTS, Finish, average, polish
+from agent.methods.search.landscape import TARGET, Landscape, agreed
+from agent.problems.objective import Objective
 from agent.results import Alternative, Solution
 from agent.topology.schema import Ensemble
 
@@ -18,7 +19,7 @@ ON_EDGE = 1e-6
 class Search:
     """One agent's side of the search. Every agent takes the same steps, from the shared seed and the totals."""
 
-    def __init__(self, objective: Term, region: Array, settings: Ensemble, seed: int) -> None:
+    def __init__(self, objective: Objective, region: Array, settings: Ensemble, seed: int) -> None:
         self._objective, self._region = objective, np.asarray(region, dtype=float)
         self._settings, self._seed = settings, seed
         self.estimate: Estimate | None = None
@@ -26,17 +27,7 @@ class Search:
     def solve(self, task: Task) -> Steps[Outcome]:
         land, rng = Landscape(self._objective, self._region, self._show), generator(self._seed, "search")
         yield from land.examine(rng)
-        if land.d:
-            explorer = Explorer(land, self._settings, rng)
-            found, effort = (yield from explorer.explore()), self._settings.effort
-            finish = (
-                yield from average(land, found, explorer.centres, effort)
-                if land.noisy
-                else polish(land, found, effort, rng)
-            )
-        else:
-            only = np.zeros((1, 0))
-            finish = Finish(only, (yield from land.samples(only, 512 if land.noisy else 1)).mean(axis=0))
+        finish = yield from self._search(land, rng)
         x, costs = (yield from agreed(land.place(finish.points))), finish.costs
         land.progress = 1.0
         land.show(x[:1], costs[:1], x)
@@ -48,6 +39,19 @@ class Search:
             warnings=[*finish.warnings, *_warnings(land, finish.points[0])],
         )
         return Outcome("converged", {TARGET: solution})
+
+    def _search(self, land: Landscape, rng: np.random.Generator) -> Steps[Finish]:
+        if not land.d:
+            only = np.zeros((1, 0))
+            return Finish(only, (yield from land.samples(only, MEASUREMENTS if land.noisy else 1)).mean(axis=0))
+        if not land.noisy:
+            found = yield from Explorer(land, self._settings, rng).explore()
+            # Noise may show only in the wells, as when a robust loss is level everywhere else.
+            if not (yield from land.notice_noise(found[:8])):
+                return (yield from polish(land, found, self._settings.effort, rng))
+        explorer = Explorer(land, self._settings, rng)
+        found = yield from explorer.explore()
+        return (yield from average(land, found, explorer.centres, self._settings.effort))
 
     def _show(self, estimate: Estimate) -> None:
         self.estimate = estimate
