@@ -149,8 +149,8 @@ def test_the_top_level_file_finds_the_target_through_a_stop_and_a_cut(engine):
         s4, network = compose("ps", "-q", "s4"), f"{compose.name}_default"
         run("docker", "network", "disconnect", network, s4)
         assert_at_target("s1", "s2", "s5")
-        run("docker", "network", "connect", "--alias", "s4", network, s4)
         compose("start", "s3")
+        run("docker", "network", "connect", "--alias", "s4", network, s4)
         assert_at_target(*PORTS)
 
         # A container that ignored SIGTERM would be killed after ten seconds, and show 137.
