@@ -31,10 +31,11 @@ MAX_SPECTATORS = 16
 # Unsent bytes on one stream, beyond its two largest frames. Further frames are dropped until the reader catches up.
 MAX_BACKLOG_BYTES = 64 * 2**10
 MAX_HISTORY_ROUNDS = 12_000
-MAX_HISTORY_BYTES = 8 * 2**20
+MAX_HISTORY_BYTES = 4 * 2**20
+MAX_RESULTS_BYTES = 2**20
 # One reply of /history: its rows, the numbers in them, and the chains of one target in one row.
 MAX_REPLY_ROWS = 2_000
-MAX_REPLY_NUMBERS = 100_000
+MAX_REPLY_NUMBERS = 20_000
 MAX_REPLY_CHAINS = 32
 
 # Of a study, which keeps about a kilobyte for each.

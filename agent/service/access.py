@@ -76,9 +76,7 @@ class Guard:
         await self._app(scope, receive, send)
 
     def _is_public(self, scope: Scope) -> bool:
-        path: str = scope["path"]
-        if path.startswith(f"{scope.get('root_path', '')}/"):
-            path = path.removeprefix(scope.get("root_path", ""))
+        path: str = scope["path"].removeprefix(scope.get("root_path", ""))
         return path in self._public or path.startswith(self._public_below)
 
     def _admit(self, headers: Headers) -> None:

@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from starlette.types import ASGIApp, Receive, Scope, Send
+
 from agent.service.access import Guard
 from agent.service.driver import Driver
 from agent.service.routes import make_app
@@ -42,7 +44,7 @@ class Agent:
         """Until SIGTERM or Ctrl-C, after which the process must end."""
         driver = self._driver
         name, own = driver.node.name, urlsplit(urls[driver.node.name])
-        app = make_app(driver, secured=token is not None, prefix=unquote(own.path))
+        app = make_app(driver, secured=token is not None)
         hosts = None if any_host else [own.hostname or ""]
         app.add_middleware(Guard, token=token, hosts=hosts, refused=driver.counts.refused)
         silence = min(max(driver.topology.clock.deadline, SHORTEST_SILENCE), LONGEST_SILENCE)
@@ -55,9 +57,21 @@ class Agent:
         )
         # A full collection would walk every imported module, and hold up the rounds for tens of milliseconds.
         gc.freeze()
-        serve(app, listener, tls=tls, background=lambda: driver.run(client, urls))
+        serve(_under(unquote(own.path), app), listener, tls=tls, background=lambda: driver.run(client, urls))
         log.info("%s: stopped", name)
         # Threads that an objective has started must not keep the process alive.
         last_resort = threading.Timer(0.7, os._exit, [0])
         last_resort.daemon = True
         last_resort.start()
+
+
+def _under(prefix: str, app: ASGIApp) -> ASGIApp:
+    """Answers with or without the path of the agent's url, since a proxy may or may not have taken it off."""
+
+    async def prefixed(scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http":
+            path = scope["path"] if scope["path"].startswith(f"{prefix}/") else prefix + scope["path"]
+            scope.update(root_path=prefix, path=path)
+        await app(scope, receive, send)
+
+    return prefixed

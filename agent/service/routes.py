@@ -2,7 +2,6 @@
 
 import json
 from collections import Counter
-from importlib.metadata import version
 from typing import Annotated, Any
 
 from fastapi import FastAPI, HTTPException, Query, Request, Response, Security
@@ -23,16 +22,16 @@ from agent.service.handshake import PROTOCOL
 from agent.service.metrics import Metrics
 from agent.service.models import History, Problem, Receipt, State, Submission
 from agent.service.outlets import Outlet
-from agent.service.wire import encode
+from agent.service.wire import VERSION, encode
 from agent.topology.schema import Ranging
 
 PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def make_app(driver: Driver, *, secured: bool = False, prefix: str = "") -> FastAPI:
+def make_app(driver: Driver, *, secured: bool = False) -> FastAPI:
     """`secured` only says so in the OpenAPI document: `access.Guard` checks the token."""
     node = driver.node
-    app = FastAPIOffline(title="annealnet agent", version=version("annealnet"), redoc_url=None, root_path=prefix)
+    app = FastAPIOffline(title="annealnet agent", version=f"protocol {VERSION}", redoc_url=None)
     data: dict[str, Any] = {
         "responses": {"4XX": {"model": Problem, "description": "Refused"}},
         "dependencies": [Security(HTTPBearer(auto_error=False))] if secured else [],

@@ -27,6 +27,17 @@ def test_a_whole_run_of_the_paper_fits_and_pages_without_gaps():
     assert [(row["round"], row["estimate"]["t0"][0]) for row in seen] == [(n, n) for n in range(1, 10_051)]
 
 
+def test_a_row_gives_each_target_its_own_point_cost_and_chains():
+    recent, chains = Recent(), np.arange(12.0).reshape(2, 2, 3)
+    x = np.asfortranarray([[1.0, 2, 3], [4, 5, 6]])
+    recent.add_round(1, "s", "solving", Estimate(("a", "b"), x, np.array([7.0, 8]), 0.5, chains))
+    recent.add_round(2, "s", "stalled", None)
+    first, second = recent.after(0, 9, True)["rows"]
+    assert (first["estimate"], first["cost"]) == ({"a": [1, 2, 3], "b": [4, 5, 6]}, {"a": 7, "b": 8})
+    assert (first["temperature"], first["chains"]["b"]) == (0.5, [[6, 7, 8], [9, 10, 11]])
+    assert (second["estimate"], second["cost"], second["chains"]) == ({}, {}, None)
+
+
 def test_the_oldest_rounds_make_way():
     recent = Recent()
     for round_ in range(1, MAX_HISTORY_ROUNDS + 11):

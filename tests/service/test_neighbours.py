@@ -38,6 +38,8 @@ def test_agents_that_each_hold_only_their_own_part_solve_and_send_none_of_it(tmp
             assert (tmp_path / name).read_text().count("position") == 1
             live.start(name, file=tmp_path / name)
         assert live.settle()["s0"]["solutions"]["tag"]["x"] == pytest.approx([1, 2], abs=0.2)
+        assert live.client.get(live.urls["s1"].removesuffix("/under/s1") + "/state").json()["id"] == "s1"
+        assert "Warning" not in live.log("s1")
         replies = "".join(str(live.get("s1", path)) for path in ("/state", "/result", "/history"))
         own = live.topology["agents"]["s1"]
         assert not any(f"{number:.8f}"[:-1] in replies for number in (own["position"][1], own["ranges"]["tag"]))
