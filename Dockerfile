@@ -10,7 +10,7 @@ ARG PACKAGES=""
 COPY . /usr/src/annealnet
 # numpy's tests are dropped. Bytecode is made now, since containers run read-only. A new volume takes the owner of
 # the folder that it covers.
-RUN cd /usr/src/annealnet && touch constraints.txt \
+RUN cd /usr/src/annealnet \
  && python -m venv --without-pip /opt/annealnet \
  && python -m pip --python /opt/annealnet/bin/python install --no-cache-dir --no-compile \
       -c constraints.txt ".[geo]" ${PACKAGES} \

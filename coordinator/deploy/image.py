@@ -10,7 +10,7 @@ RECIPE = ("Dockerfile", ".dockerignore", "README.md", "pyproject.toml", "constra
 
 def build_context() -> dict[str, bytes]:
     recipe = _recipe_folder()
-    files = {name: (recipe / name).read_bytes() for name in RECIPE if (recipe / name).exists()}
+    files = {name: (recipe / name).read_bytes() for name in RECIPE}
     for package in PACKAGES:
         for path in sorted((ROOT / package).rglob("*")):
             if path.is_file() and "__pycache__" not in path.parts:
