@@ -115,18 +115,17 @@ def _read_message(body: bytes, at: int, latest: int) -> tuple[Message, int]:
     if kind not in KINDS or round_ > latest:
         raise ValueError("a message is of an unknown kind, or from a round to come")
     start = at + MESSAGE.size + size
-    sums_shape, least_shape, names, split, count = _read_form(body[start - size : start])
-    end = start + count * DOUBLE.itemsize
+    sums_shape, least_shape, names, split, total = _read_form(body[start - size : start])
+    end = start + total
     if end > len(body):
         raise ValueError("it is cut short")
-    # The slice is a copy, and so aligned for doubles.
-    numbers = np.frombuffer(body[start:end], DOUBLE)
-    if np.count_nonzero(np.isfinite(numbers)) != count:
+    numbers = body[start:end]  # a copy, and so aligned for doubles
+    # A double can be infinite or NaN only if its top byte is one of these, and looking costs less than a call to numpy.
+    tops = numbers[7::8]
+    if (0x7F in tops or 0xFF in tops) and not np.isfinite(np.frombuffer(numbers, DOUBLE)).all():
         raise PeerError("not_finite", "a frame holds a number that is not finite")
-    if least_shape == NOTHING.shape:
-        share = Share(numbers.reshape(sums_shape), NOTHING, names)
-    else:
-        share = Share(numbers[:split].reshape(sums_shape), numbers[split:].reshape(least_shape), names)
+    least = NOTHING if least_shape == (0,) else np.ndarray(least_shape, DOUBLE, numbers, split)
+    share = Share(np.ndarray(sums_shape, DOUBLE, numbers), least, names)
     return Message(KINDS[kind], round_, share), end
 
 
@@ -137,7 +136,7 @@ def _write_form(sums: Shape, least: Shape, names: Names) -> bytes:
 
 @lru_cache(maxsize=16)
 def _read_form(text: bytes) -> tuple[Shape, Shape, Names, int, int]:
-    """The shapes and names of a share, how many numbers its sums hold, and how many it holds in all."""
+    """The shapes and names of a share, the bytes of its sums, and those of all its numbers."""
     if len(text) > 4 * (MAX_TARGETS + 1) * (MAX_NAME_LENGTH + 1):
         raise ValueError("a message's form is too long")
     match _from_json(text):
@@ -148,7 +147,8 @@ def _read_form(text: bytes) -> tuple[Shape, Shape, Names, int, int]:
                 rows = tuple(names)
             else:
                 raise ValueError("a message's names do not label its rows")
-            return tuple(sums), tuple(least), rows, math.prod(sums), math.prod(sums) + math.prod(least)
+            split = math.prod(sums) * DOUBLE.itemsize
+            return tuple(sums), tuple(least), rows, split, split + math.prod(least) * DOUBLE.itemsize
     raise ValueError("a message's shapes are not valid")
 
 
