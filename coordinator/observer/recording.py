@@ -80,13 +80,24 @@ class Recording:
         return [_result(row) for row in self._all(query, run if solve is None else solve, agent, before, limit)]
 
     def answer(self, *, run: int | None = None, solve: int | None = None) -> dict[str, Any] | None:
-        """Any one agent's result of a solve, or else the latest in a run."""
-        return next((found["result"] for found in self.results(run, solve)), None)
+        """The latest result in a run or, of one solve, that of the agent that took the most rounds."""
+        query = f"{RESULTS} WHERE solve = ? ORDER BY json_extract(body, '$.rounds') DESC LIMIT 1"
+        found = map(_result, self._all(query, solve)) if solve else self.results(run, None)
+        return next((one["result"] for one in found), None)
 
     def answers(self, after: int, limit: int) -> list[dict[str, Any]]:
         """One result for each solve, from those recorded after the result `after`."""
         query = f"{RESULTS} WHERE results.id > ? AND results.id = result ORDER BY 1 LIMIT ?"
         return [_result(row) for row in self._all(query, after, limit)]
+
+    def fixes(self, solve: Solve, target: str, limit: int) -> list[list[float]]:
+        """A target's last answers up to those of `solve`, oldest first."""
+        rows = self._all(
+            "SELECT (SELECT json_extract(value, '$.x') FROM json_each(body, '$.solutions') WHERE key = ?) "
+            "FROM solves JOIN results ON results.id = result WHERE run = ? AND last <= ? ORDER BY last DESC LIMIT ?",
+            *(target, solve.run, solve.last, limit),
+        )
+        return [json.loads(x) for (x,) in reversed(rows) if x]
 
     def last_result_id(self) -> int:
         return int(self._all("SELECT coalesce(max(id), 0) FROM results")[0][0])

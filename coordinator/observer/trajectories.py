@@ -63,7 +63,9 @@ def _rows(recording: Recording, track: Track, chosen: Selection, batch: int) -> 
     if (extent := recording.extent(track.id, chosen.after, chosen.until)) is None:
         return []
     first, last = extent
-    return recording.rounds_at(track.id, {first + (last - first) * n // (chosen.thin - 1) for n in range(chosen.thin)})
+    steps = max(min(chosen.thin - 1, last - first), 1)
+    rounds = (first + (last - first) * n // steps for n in range(steps + (last > first)))
+    return (row for some in _chunks(rounds, batch) for row in recording.rounds_at(track.id, some))
 
 
 def as_json(recording: Recording, run: Run | None, solve: Solve | None, page: Page) -> Iterator[bytes]:
@@ -109,6 +111,6 @@ def _csv(rows: Iterable[list[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
-def _chunks(items: Iterator[T]) -> Iterator[list[T]]:
-    while chunk := list(islice(items, CHUNK)):
+def _chunks(items: Iterator[T], size: int = CHUNK) -> Iterator[list[T]]:
+    while chunk := list(islice(items, size)):
         yield chunk

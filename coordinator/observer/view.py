@@ -59,6 +59,7 @@ def describe(
         "ranges": backdrop.standing(target, result or previous) if backdrop and target else "unknown",
         "result": result,
         "previous": None if solve_id else previous,
+        "fixes": recording.fixes(solve, target, LISTED) if solve and target and dimension <= 3 else [],
         "gaps": recording.gaps(solve.run, solve.id) if solve else [],
     } | _frames(recording, solve, tracks, target, (dimension + 2) * max(len(targets), 1))
 

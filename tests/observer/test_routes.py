@@ -85,6 +85,12 @@ def test_listings_are_newest_first_and_paged(watched):
     assert watched.get("/runs")[0]["settings"] == watched.known.public()
 
 
+def test_the_page_is_given_a_targets_earlier_answers(watched):
+    answers = [watched.get("/results", solve=solve)[0]["result"]["solutions"]["tag"]["x"] for solve in (1, 2)]
+    assert watched.get("/dashboard/view", target="tag")["fixes"] == answers
+    assert watched.get("/dashboard/view", target="tag", solve=1)["fixes"] == answers[:1]
+
+
 def test_exports_hold_every_point_and_no_formula(watched):
     expected = [{"run": 1, "solve": solve} | point for solve in (1, 2) for point in points(watched, solve=solve)]
     assert [json.loads(line) for line in watched.request("/export.jsonl").text.splitlines()] == expected

@@ -14,12 +14,12 @@ export class Camera {
     return (this.stretch ?? this.geometry.scales(this.centre)).map((scale) => this.perPixel / scale);
   }
 
-  /** A function from coordinates to pixels. */
-  projection() {
+  /** A function from coordinates to pixels. Unless `wrapped`, longitudes run on past the back of the globe. */
+  projection(wrapped = true) {
     const [[across, up], steps] = [this.plane, this.steps];
     return (x) => {
       if (!x) return null;
-      const away = this.geometry.difference(x, this.centre);
+      const away = wrapped ? this.geometry.difference(x, this.centre) : x.map((value, axis) => value - this.centre[axis]);
       return [this.width / 2 + away[across] / steps[across], this.height / 2 - away[up] / steps[up]];
     };
   }

@@ -51,11 +51,11 @@ export class MapPanel {
     this.#aim(scene, pen);
     this.#request(scene);
     const project = this.camera.projection();
-    const legend = drawBackdrop(pen, project, this.#backdrop, scene.geometry.geodetic && 180 / this.camera.steps[1]);
-    drawAxes(pen, project, this.camera, scene);
+    const legend = drawBackdrop(pen, project, this.camera, this.#backdrop);
+    drawAxes(pen, this.camera, scene);
     if (scene.problem.region) legend.push(drawRegion(pen, project, this.camera, scene));
     drawNetwork(pen, scene, health, scene.positions.map(project));
-    const layers = [drawOtherTargets, drawChains, drawPaths].flatMap((layer) => layer(pen, project, scene, frame));
+    const layers = [drawFixes, drawOtherTargets, drawChains, drawPaths].flatMap((layer) => layer(pen, project, scene, frame));
     return [...drawAnswer(pen, project, this.camera, scene, frame), ...layers, ...legend];
   }
 
@@ -119,11 +119,12 @@ function landmarks(scene) {
   return [...sensors, scene.truth, scene.focus, ...minima, ...chains, ...scene.paths.flatMap((path) => path.x)].filter(Boolean);
 }
 
-/** `seam` is half the globe's width in pixels: a circle that jumps by more has gone round the back. */
-function drawBackdrop(pen, project, backdrop, seam) {
+function drawBackdrop(pen, project, camera, backdrop) {
   const legend = [];
+  // A circle that jumps by more than half the globe's width has gone round the back.
+  const seam = camera.geometry.geodetic && 180 / camera.steps[1];
   if (backdrop?.image) {
-    const [[left, bottom], [right, top]] = backdrop.corners.map(project);
+    const [[left, bottom], [right, top]] = backdrop.corners.map(camera.projection(false));
     pen.context.drawImage(backdrop.image, left, top, right - left, bottom - top);
     legend.push(["■", "landscape", "low cost"]);
   }
@@ -136,7 +137,8 @@ function drawBackdrop(pen, project, backdrop, seam) {
   return backdrop?.circles.length ? [["○", "circle", "ranges"], ...legend] : legend;
 }
 
-function drawAxes(pen, project, camera, { geometry }) {
+function drawAxes(pen, camera, { geometry }) {
+  const project = camera.projection(false);
   const [low, high] = [camera.locate([0, pen.height]), camera.locate([pen.width, 0])];
   camera.plane.forEach((axis, vertical) => {
     const room = vertical ? pen.height / 5 : pen.width / (geometry.geodetic ? 9 : 6);
@@ -167,6 +169,14 @@ function drawRegion(pen, project, camera, { problem, geometry }) {
   const corners = [[x - dx, y - dy], [x + dx, y - dy], [x + dx, y + dy], [x - dx, y + dy], [x - dx, y - dy]];
   pen.line(corners, { stroke: "muted", alpha: 0.8 });
   return ["□", "muted", "region"];
+}
+
+/** Where a moving target has been. */
+function drawFixes(pen, project, { fixes }) {
+  if (fixes.length < 2) return [];
+  pen.line(fixes.map(project), { stroke: "answer", alpha: 0.3 });
+  fixes.forEach((x, n) => pen.dot(project(x), 1.8, { fill: "answer", alpha: 0.2 + (0.7 * n) / fixes.length }));
+  return [["•", "answer", "earlier answers"]];
 }
 
 function drawOtherTargets(pen, project, { otherTargets }) {
