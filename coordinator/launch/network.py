@@ -15,7 +15,7 @@ from agent.results import AgentResult, Result
 from agent.service.addresses import LOOPBACK
 from agent.service.client import HTTPError, client
 from agent.service.models import State
-from agent.topology import Graph, Topology
+from agent.topology import Graph, Ranging, Topology
 from coordinator.launch.processes import Children, Process, ending, hear, require_memory, tell
 
 log = logging.getLogger("annealnet.launch")
@@ -23,6 +23,8 @@ log = logging.getLogger("annealnet.launch")
 Progress = Callable[[str, float], None]
 # Seconds between polls. They grow with the wait, so that a quick solve is seen at once and a long one is left in peace.
 SHORTEST_POLL, LONGEST_POLL = 0.002, 0.1
+# Seconds that an agent has to answer: its deadline, within these.
+SHORTEST_TIMEOUT, LONGEST_TIMEOUT = 3.0, 60.0
 
 
 class Network:
@@ -41,8 +43,11 @@ class Network:
     ) -> None:
         """By default the token is a new random one; "" means none. `progress` gets a label and a fraction.
 
-        `observe` is a port and a database for an observer, whose address is then `dashboard`.
+        `observe` is a port and a database for an observer, whose address is then `dashboard`. Without one the
+        network lives only for its answers, which must not depend on timing, so `max_age` does not apply.
         """
+        if isinstance(topology.problem, Ranging) and not observe:
+            topology = topology.model_copy(update={"problem": topology.problem.model_copy(update={"max_age": None})})
         self.topology, self._progress, self._observe = topology, progress, observe
         self.dashboard: str | None = None
         self.token = secrets.token_urlsafe(32) if token is None else token
@@ -61,7 +66,8 @@ class Network:
             for name in self.topology.agents:
                 part = self.topology.part(name).document()
                 self.processes[name] = self._children.start("serve", part, "--id", name, str(self.topology.folder))
-            self._client = stack.enter_context(client(self.token, timeout=max(self.topology.clock.deadline, 3.0)))
+            timeout = min(max(self.topology.clock.deadline, SHORTEST_TIMEOUT), LONGEST_TIMEOUT)
+            self._client = stack.enter_context(client(self.token, timeout=timeout))
             self._introduce()
             self._stack = stack.pop_all()
         return self

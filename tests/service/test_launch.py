@@ -103,8 +103,10 @@ def test_real_agents_give_the_simulators_numbers(method, link_failure):
 def test_a_network_takes_readings_from_another_thread_inside_an_event_loop():
     moved = {name: entry["ranges"] for name, entry in sensors(3, target=(-3, 4))["agents"].items()}
 
+    extremes = {"problem": {"max_age": 1e-6}, "clock": {"deadline": 1e30}}
+
     async def notebook():
-        with Network(build(sensors(3))) as network, client() as stranger:
+        with Network(build(sensors(3, **extremes))) as network, client() as stranger:
             assert stranger.get(network.urls["s0"] + "/state").status_code == 401
             parts = [json.loads(Path(process.args[5]).read_text()) for process in network.processes.values()]
             assert [[name for name, entry in part["agents"].items() if entry] for part in parts] == [
