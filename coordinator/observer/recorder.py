@@ -17,7 +17,7 @@ from coordinator.observer.store import Store
 log = logging.getLogger("annealnet.observer")
 
 # Seconds between visits to an agent: the shortest, and how many each agent of a large network adds.
-INTERVAL, INTERVAL_PER_AGENT = 0.25, 0.01
+INTERVAL, INTERVAL_PER_AGENT = 0.5, 0.01
 LAST_VISIT = 0.5
 
 

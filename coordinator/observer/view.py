@@ -37,6 +37,10 @@ def describe(
         topology = backdrop = None
     tracks = recording.tracks(solve.id) if solve else []
     result = recording.answer(solve=solve.id) if solve else None
+    if solve and live and not result:
+        # Agents are visited at different moments, so stop at the last round that all of them have given.
+        common = min((track.last for track in tracks if live[track.agent].up), default=solve.last)
+        solve = solve.model_copy(update={"last": max(common, solve.first)})
     # While a solve is under way, the answer before it is still the network's answer.
     previous = recording.answer(run=run.id) if run and not result else None
     latest = (from_json(row["estimate"]) for track in tracks for row in recording.rounds_at(track.id, [track.last]))

@@ -1,6 +1,7 @@
 """`annealnet observe` as a process, beside real agents."""
 
 import json
+import signal
 import sqlite3
 import subprocess
 from contextlib import closing, contextmanager
@@ -51,9 +52,13 @@ def test_the_observer_changes_nothing_and_loses_nothing_when_it_is_killed(tmp_pa
     with Live(tmp_path, settings, start=["s0"]) as live:
         with observer(tmp_path, live.file) as (process, url):
             live.start("s1")
-            served = eventually(lambda: len(seen := points(live.client, url)) > 300 and seen, "rows are served")
+            eventually(lambda: live.get("s1", "/state")["round"] > 100, "the solve is under way")
+            # Held, so that the solve cannot end first however slow the observer is.
+            live.processes["s1"].send_signal(signal.SIGSTOP)
+            served = eventually(lambda: points(live.client, url), "rows are served")
             process.kill()
         assert len(served) < len(whole)
+        live.processes["s1"].send_signal(signal.SIGCONT)
         assert answers(live.settle()) == absent
 
         with observer(tmp_path) as (_, url):

@@ -10,7 +10,7 @@ import pytest
 
 from agent.service import history
 from tests.support.live import sensors
-from tests.support.observed import Agents, Watched
+from tests.support.observed import Agents, Watched, run
 
 NAMES = ["s0", "s1", "s2", "s3"]
 RING = sensors(4, clock={"deadline": 1})
@@ -92,8 +92,8 @@ def test_a_network_that_starts_again_is_a_new_run_although_it_repeats_itself(tmp
     watched.agents = Agents(watched.agents.topology, seed=1)
     watched.settle()
 
-    assert [run["id"] for run in watched.get("/runs")] == [2, 1]
-    (old,), (new,) = (watched.get("/solves", run=run) for run in (1, 2))
+    assert [one["id"] for one in watched.get("/runs")] == [2, 1]
+    (old,), (new,) = (watched.get("/solves", run=number) for number in (1, 2))
     assert (old["name"], old["last"], old["agents"]) == (new["name"], new["last"], 4)
     assert watched.get("/trajectories")["solve"] == new["id"]
 
@@ -162,6 +162,17 @@ def test_an_agent_that_the_observer_cannot_reach_is_caught_up_later(tmp_path):
     assert stored(watched, "s0") == kept(watched, "s0")
     assert [solve["agents"] for solve in watched.get("/solves")] == [4]
     assert watched.get("/dashboard/view")["chains"] == chains
+
+
+def test_a_solve_under_way_is_shown_up_to_the_round_that_every_agent_has_given(tmp_path):
+    watched = Watched(tmp_path, paper(100))
+    watched.agents.run(0.03)
+    watched.record()
+    watched.agents.run(0.03)
+    run(watched.recorder.visit("s0"))
+    view = watched.get("/dashboard/view")
+    assert view["rounds"][-1] == min(stored(watched, name)[-1][0] for name in NAMES) < stored(watched, "s0")[-1][0]
+    assert all(path["x"][-1] for path in view["paths"])
 
 
 def test_a_stalled_solve_is_the_latest_and_says_why(tmp_path):

@@ -30,7 +30,11 @@ export function showAnswer(scene, plane) {
 
 function absence({ result, solve }) {
   if (result?.status === "stalled") return notice("bad", `The solve stalled: ${result.reason}`);
-  const text = result ? "No agent has a reading." : solve ? "None was recorded for this solve yet." : "Waiting for the agents.";
+  const text = result
+    ? "No agent has a reading."
+    : solve
+    ? "None was recorded for this solve yet."
+    : "Waiting for the agents.";
   return element("p", "muted", text);
 }
 
@@ -49,7 +53,11 @@ function describe(scene, result, solution, plane) {
     element("p", text.length > 24 ? "point long" : "point", text),
     ...solution.warnings.map((warning) => notice("warn", warning)),
     result.partial && notice("warn", `Without ${some(result.missing)}.`),
-    element("dl", null, ...facts.filter(Boolean).flatMap(([term, value]) => [element("dt", null, term), element("dd", null, value)])),
+    element(
+      "dl",
+      null,
+      ...facts.filter(Boolean).flatMap(([term, value]) => [element("dt", null, term), element("dd", null, value)]),
+    ),
   ];
 }
 
@@ -72,7 +80,12 @@ function alternatives(scene, solution) {
     const where = Object.assign(element("td", null, element("b", null, `◇ ${n + 2}`), text), { title: text });
     return element("tr", null, where, element("td", null, figure(other.cost, 4)));
   });
-  return element("table", null, element("tr", null, element("th", null, "Other minima"), element("th", null, "Cost")), ...rows);
+  return element(
+    "table",
+    null,
+    element("tr", null, element("th", null, "Other minima"), element("th", null, "Cost")),
+    ...rows,
+  );
 }
 
 function notes({ gaps, ranges }) {
@@ -97,6 +110,9 @@ function drawCloseUp({ geometry, truth, axes }, solution, plane) {
   pen.line(outline.map(place), { stroke: "answer", width: 1.2 });
   pen.dot(place([0, 0]), 3, { fill: "answer" });
   if (truth) drawTruth(pen, place(plane.map((axis) => geometry.offset(truth, solution.x)[axis])));
-  pen.text(`95%, ${plane.map((axis) => axes[axis]).join(" and ")}`, [0.6 * pen.em, pen.em], { align: "left", halo: true });
+  pen.text(`95%, ${plane.map((axis) => axes[axis]).join(" and ")}`, [0.6 * pen.em, pen.em], {
+    align: "left",
+    halo: true,
+  });
   drawScale(pen, perPixel, geometry, pen.height - 0.7 * pen.em);
 }

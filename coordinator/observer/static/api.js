@@ -30,7 +30,9 @@ export function setToken(given) {
 }
 
 export async function get(path, parameters = {}, signal = undefined) {
-  const pairs = Object.entries(parameters).flatMap(([key, values]) => [values ?? []].flat().map((value) => [key, value]));
+  const pairs = Object.entries(parameters).flatMap(([key, values]) =>
+    [values ?? []].flat().map((value) => [key, value])
+  );
   const headers = token === null ? {} : { Authorization: `Bearer ${token}` };
   const response = await fetch(`${path}?${new URLSearchParams(pairs)}`, { headers, signal, cache: "no-store" });
   if (response.ok) return response;
@@ -42,7 +44,7 @@ export async function get(path, parameters = {}, signal = undefined) {
 export async function listen(onState, controller) {
   const response = await get("events", {}, controller.signal);
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
-  for (let pending = ""; ; ) {
+  for (let pending = "";;) {
     const overdue = setTimeout(() => controller.abort(), LONGEST_SILENCE);
     const { value, done } = await reader.read().finally(() => clearTimeout(overdue));
     if (done) return;

@@ -19,7 +19,9 @@ export class Camera {
     const [[across, up], steps] = [this.plane, this.steps];
     return (x) => {
       if (!x) return null;
-      const away = wrapped ? this.geometry.difference(x, this.centre) : x.map((value, axis) => value - this.centre[axis]);
+      const away = wrapped
+        ? this.geometry.difference(x, this.centre)
+        : x.map((value, axis) => value - this.centre[axis]);
       return [this.width / 2 + away[across] / steps[across], this.height / 2 - away[up] / steps[up]];
     };
   }
@@ -39,10 +41,14 @@ export class Camera {
   fit(points) {
     if (!points.length) return;
     const away = points.map((x) => this.geometry.difference(x, points[0]));
-    const [low, high] = [Math.min, Math.max].map((end) => points[0].map((_, axis) => away.reduce((most, x) => end(most, x[axis]), 0)));
+    const [low, high] = [Math.min, Math.max].map((end) =>
+      points[0].map((_, axis) => away.reduce((most, x) => end(most, x[axis]), 0))
+    );
     this.centre = points[0].map((value, axis) => value + (low[axis] + high[axis]) / 2);
     this.perPixel = 1;
-    const needed = this.plane.map((axis, n) => (high[axis] - low[axis]) / this.steps[axis] / [this.width, this.height][n]);
+    const needed = this.plane.map((axis, n) =>
+      (high[axis] - low[axis]) / this.steps[axis] / [this.width, this.height][n]
+    );
     this.perPixel = MARGIN * (Math.max(...needed) || 10 / this.height);
   }
 

@@ -70,7 +70,8 @@ export class Pen {
   /** A name, moved down a line or two if it would lie on another, or else left out. */
   label(text, [x, y], fill) {
     const half = 0.27 * this.em * [...text].length;
-    const free = (at) => this.#labels.every(([u, v, other]) => Math.abs(u - x) > half + other || Math.abs(v - at) > 0.9 * this.em);
+    const free = (at) =>
+      this.#labels.every(([u, v, other]) => Math.abs(u - x) > half + other || Math.abs(v - at) > 0.9 * this.em);
     const at = [y, y + this.em, y + 2 * this.em].find(free);
     if (at === undefined) return;
     this.#labels.push([x, at, half]);

@@ -28,7 +28,12 @@ export function drawCharts(scene, frame) {
 function drawChart(pen, { rounds, gaps }, values, frame, stroke) {
   const known = values.filter(Number.isFinite);
   if (!known.length) return;
-  const [left, right, top, bottom] = [LEFT * pen.em, pen.width - RIGHT * pen.em, 0.5 * pen.em, pen.height - 1.4 * pen.em];
+  const [left, right, top, bottom] = [
+    LEFT * pen.em,
+    pen.width - RIGHT * pen.em,
+    0.5 * pen.em,
+    pen.height - 1.4 * pen.em,
+  ];
   const [first, last] = [rounds[0], rounds.at(-1)];
   const x = (round) => left + (right - left) * Math.max(Math.min((round - first) / (last - first || 1), 1), 0);
   const { fraction, marks } = scale(known);
@@ -39,9 +44,13 @@ function drawChart(pen, { rounds, gaps }, values, frame, stroke) {
     pen.text(label, [left - 6, y(value)], { align: "right" });
   }
   for (const round of ticks(first, last, (right - left) / (pen.em * (2 + String(last).length / 2)), 1).values) {
-    pen.text(String(round), [x(round), bottom + 0.9 * pen.em], { align: x(round) > right - pen.em ? "right" : "center" });
+    pen.text(String(round), [x(round), bottom + 0.9 * pen.em], {
+      align: x(round) > right - pen.em ? "right" : "center",
+    });
   }
-  const bands = gaps.flatMap((gap) => [[x(gap.first), top], [x(gap.last), top], [x(gap.last), bottom], [x(gap.first), bottom], null]);
+  const bands = gaps.flatMap((
+    gap,
+  ) => [[x(gap.first), top], [x(gap.last), top], [x(gap.last), bottom], [x(gap.first), bottom], null]);
   pen.line(bands, { fill: "warn", alpha: 0.12 });
   // A value holds until the next one.
   const steps = values.flatMap((value, n) => {
@@ -62,7 +71,10 @@ function scale(values) {
     const marks = ticks(low, high, 3, 1).values.map((power) => [10 ** power, figure(10 ** power, 1)]);
     return {
       fraction: (value) => value && floor + ((1 - floor) * (Math.log10(value) - low)) / (high - low),
-      marks: [...(least ? [] : [[0, "0"]]), ...marks.map(([value, label]) => [value, value < 1e5 ? label : `1e${Math.round(Math.log10(value))}`])],
+      marks: [
+        ...(least ? [] : [[0, "0"]]),
+        ...marks.map(([value, label]) => [value, value < 1e5 ? label : `1e${Math.round(Math.log10(value))}`]),
+      ],
     };
   }
   const low = Math.min(least, 0);

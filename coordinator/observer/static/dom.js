@@ -12,7 +12,8 @@ export function element(tag, className, ...children) {
 /** Leaves the children alone if they would be the same, so that a selection or an open menu survives an update. */
 export function fill(parent, children) {
   const wanted = children.filter(Boolean);
-  const same = wanted.length === parent.children.length && wanted.every((child, n) => child.isEqualNode(parent.children[n]));
+  const same = wanted.length === parent.children.length &&
+    wanted.every((child, n) => child.isEqualNode(parent.children[n]));
   if (!same) parent.replaceChildren(...wanted);
 }
 

@@ -58,7 +58,9 @@ export class Geometry {
 export function ellipse(covariance, [across, up]) {
   const [a, b, c] = [covariance[across][across], covariance[across][up], covariance[up][up]];
   const [mean, spread, tilt] = [(a + c) / 2, Math.hypot((a - c) / 2, b), Math.atan2(2 * b, a - c) / 2];
-  const [major, minor] = [mean + spread, mean - spread].map((variance) => NINETY_FIVE * Math.sqrt(Math.max(variance, 0)));
+  const [major, minor] = [mean + spread, mean - spread].map((variance) =>
+    NINETY_FIVE * Math.sqrt(Math.max(variance, 0))
+  );
   const outline = Array.from({ length: 73 }, (_, n) => {
     const [u, v] = [major * Math.cos(5 * n * RADIANS), minor * Math.sin(5 * n * RADIANS)];
     return [u * Math.cos(tilt) - v * Math.sin(tilt), u * Math.sin(tilt) + v * Math.cos(tilt)];

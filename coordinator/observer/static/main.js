@@ -11,7 +11,14 @@ import { drawParallel } from "./parallel.js";
 import { Player } from "./player.js";
 import { Scene } from "./scene.js";
 
-const TONES = { converged: "good", finished: "good", solving: "warn", stalled: "bad", offline: "bad", "agents down": "bad" };
+const TONES = {
+  converged: "good",
+  finished: "good",
+  solving: "warn",
+  stalled: "bad",
+  offline: "bad",
+  "agents down": "bad",
+};
 const RETRY = 2000;
 const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
@@ -72,12 +79,20 @@ function showHeader(health, following) {
   const unfinished = !solve ? "waiting" : health.live ? "solving" : "unfinished";
   showStatus(!state ? "offline" : down ? "agents down" : (solve?.status ?? unfinished));
   const kind = scene.ranging ? `${problem.loss} loss` : shorten(problem.objective, 40);
-  const parts = [count(scene.agents.length, "agent"), `${settings.method.name} method`, kind, !health.live && solve && "recording"];
+  const parts = [
+    count(scene.agents.length, "agent"),
+    `${settings.method.name} method`,
+    kind,
+    !health.live && solve && "recording",
+  ];
   $("summary").textContent = parts.filter(Boolean).join(" · ");
 
-  const time = (seconds) => new Date(seconds * 1000).toLocaleString(undefined, { dateStyle: "short", timeStyle: "short" });
+  const time = (seconds) =>
+    new Date(seconds * 1000).toLocaleString(undefined, { dateStyle: "short", timeStyle: "short" });
   const runs = scene.runs.map((run) => [run.id, `Run ${run.id}, ${time(run.started)}`]);
-  const solves = !solve || scene.solves.some((other) => other.id === solve.id) ? scene.solves : [...scene.solves, solve];
+  const solves = !solve || scene.solves.some((other) => other.id === solve.id)
+    ? scene.solves
+    : [...scene.solves, solve];
   offer($("run"), scene.run ? runs : [["", "This file"], ...runs], scene.run ?? "");
   offer($("solve"), solves.map((other) => [other.id, `Solve ${other.id}, ${other.status ?? "no result"}`]), solve?.id);
   offer($("target"), scene.targets.map((target) => [target, shorten(target, 30)]), scene.target);
@@ -122,7 +137,8 @@ function choose(changes) {
 }
 
 function onState(next) {
-  const gist = (of) => JSON.stringify([of?.run, of?.solve, of?.agents.map((agent) => [agent.up, agent.round, agent.status])]);
+  const gist = (of) =>
+    JSON.stringify([of?.run, of?.solve, of?.agents.map((agent) => [agent.up, agent.round, agent.status])]);
   if (!$("trouble").hidden || gist(next) !== gist(state)) load();
   state = next;
   redraw();
@@ -138,7 +154,9 @@ async function follow() {
   state = null;
   if (error?.status === 401) return askForToken();
   showStatus("offline");
-  showTrouble(error?.status ? `The observer refused: ${error.message}` : "The observer cannot be reached. Trying again.");
+  showTrouble(
+    error?.status ? `The observer refused: ${error.message}` : "The observer cannot be reached. Trying again.",
+  );
   redraw();
   await sleep(RETRY);
   if (stream === mine) follow();
@@ -164,7 +182,9 @@ $("target").onchange = () => choose({ target: $("target").value });
 $("latest").onclick = () => choose({ run: null, solve: null });
 $("export").onclick = () => {
   const { id } = scene.solve;
-  download("export.csv", { solve: id }, `annealnet-solve-${id}.csv`).catch((error) => showTrouble(`Not saved: ${error.message}`));
+  download("export.csv", { solve: id }, `annealnet-solve-${id}.csv`).catch((error) =>
+    showTrouble(`Not saved: ${error.message}`)
+  );
 };
 seekOnCharts((fraction) => player.seek(fraction));
 for (const canvas of document.querySelectorAll("canvas")) new ResizeObserver(redraw).observe(canvas);

@@ -2,7 +2,7 @@
 
 import { get } from "./api.js";
 import { Camera } from "./camera.js";
-import { CROSS, DIAMOND, Pen, agentColour, ticks } from "./canvas.js";
+import { agentColour, CROSS, DIAMOND, Pen, ticks } from "./canvas.js";
 import { $, offer, shorten } from "./dom.js";
 import { ellipse } from "./geometry.js";
 import { paint } from "./landscape.js";
@@ -55,7 +55,9 @@ export class MapPanel {
     drawAxes(pen, this.camera, scene);
     if (scene.problem.region) legend.push(drawRegion(pen, project, this.camera, scene));
     drawNetwork(pen, scene, health, scene.positions.map(project));
-    const layers = [drawFixes, drawOtherTargets, drawChains, drawPaths].flatMap((layer) => layer(pen, project, scene, frame));
+    const layers = [drawFixes, drawOtherTargets, drawChains, drawPaths].flatMap((layer) =>
+      layer(pen, project, scene, frame)
+    );
     return [...drawAnswer(pen, project, this.camera, scene, frame), ...layers, ...legend];
   }
 
@@ -85,7 +87,10 @@ export class MapPanel {
     }
     const [low, high] = [[0, camera.height], [camera.width, 0]].map((pixel) => {
       // In 3-D the plane passes through the answer.
-      return camera.locate(pixel).map((value, axis) => (camera.plane.includes(axis) ? value : (scene.focus?.[axis] ?? value)));
+      return camera.locate(pixel).map((
+        value,
+        axis,
+      ) => (camera.plane.includes(axis) ? value : (scene.focus?.[axis] ?? value)));
     });
     const [across, up] = camera.plane;
     const query = { target: scene.target, solve: scene.result && scene.solve.id, across, up, low, high };
@@ -116,7 +121,9 @@ function landmarks(scene) {
   const minima = others.map((other) => other.x);
   // With no sensors to give the scale, the chains do.
   const chains = sensors.length > 1 ? [] : (scene.chains[0]?.x ?? []);
-  return [...sensors, scene.truth, scene.focus, ...minima, ...chains, ...scene.paths.flatMap((path) => path.x)].filter(Boolean);
+  return [...sensors, scene.truth, scene.focus, ...minima, ...chains, ...scene.paths.flatMap((path) => path.x)].filter(
+    Boolean,
+  );
 }
 
 function drawBackdrop(pen, project, camera, backdrop) {
@@ -148,7 +155,9 @@ function drawAxes(pen, camera, { geometry }) {
       const label = geometry.coordinate(value, axis, step);
       pen.line(vertical ? [[0, y], [pen.width, y]] : [[x, 0], [x, pen.height]], { stroke: "text", alpha: 0.05 });
       if (vertical && y > pen.em && y < pen.height - 2 * pen.em) pen.text(label, [6, y], { align: "left", halo: true });
-      if (!vertical && x > 2 * pen.em && x < pen.width - 2 * pen.em) pen.text(label, [x, pen.height - 0.7 * pen.em], { halo: true });
+      if (!vertical && x > 2 * pen.em && x < pen.width - 2 * pen.em) {
+        pen.text(label, [x, pen.height - 0.7 * pen.em], { halo: true });
+      }
     }
   });
   if (geometry.geodetic) drawScale(pen, camera.perPixel, geometry, pen.height - 2 * pen.em);

@@ -1,6 +1,6 @@
 // The agents and their links, coloured by health: on the map, as a graph of their own, and as a list.
 
-import { CROSS, Pen, SQUARE, agentColour } from "./canvas.js";
+import { agentColour, CROSS, Pen, SQUARE } from "./canvas.js";
 import { $, element, fill, own, shorten } from "./dom.js";
 
 const WORST_FIRST = ["bad", "warn", "idle", "good"];
@@ -18,7 +18,9 @@ export function assess(scene, agents) {
   const links = scene.settings.links.map((names) => {
     const ends = names.map((name) => scene.numbers.get(name));
     const reports = ends.map((end, n) => live && own(agents[end].neighbours, names[1 - n])).filter(Boolean);
-    const tones = reports.length ? reports.map((report) => LINK_TONES[report.health]) : ends.map((end) => nodes[end].tone);
+    const tones = reports.length
+      ? reports.map((report) => LINK_TONES[report.health])
+      : ends.map((end) => nodes[end].tone);
     return { ends, tone: WORST_FIRST.find((tone) => tones.includes(tone)) };
   });
   return { live, nodes, links };
@@ -36,7 +38,9 @@ function condition({ up, problem, status, neighbours }) {
 export function drawNetwork(pen, scene, { nodes, links }, places, labelAt = ([x, y]) => [x, y + 1.15 * pen.em]) {
   const crowded = nodes.length > MOST_LABELS;
   for (const tone of WORST_FIRST.toReversed()) {
-    const segments = links.filter((link) => link.tone === tone).flatMap(({ ends }) => [...ends.map((end) => places[end]), null]);
+    const segments = links.filter((link) => link.tone === tone).flatMap((
+      { ends },
+    ) => [...ends.map((end) => places[end]), null]);
     const alpha = tone === "good" ? Math.max(Math.min(2.5 / Math.sqrt(links.length), 0.6), 0.3) : 0.9;
     pen.line(segments, { stroke: tone, alpha, width: crowded ? 1 : 1.6, dash: tone === "good" ? [] : [3, 5] });
   }
@@ -53,7 +57,9 @@ export function showNetwork(scene, health) {
   const { live, nodes } = health;
   const well = nodes.filter((node) => node.tone === "good" || node.tone === "warn").length;
   $("census").textContent = `${well} of ${nodes.length} ${live ? "up" : "took part"}`;
-  const order = [...nodes.keys()].sort((a, b) => WORST_FIRST.indexOf(nodes[a].tone) - WORST_FIRST.indexOf(nodes[b].tone));
+  const order = [...nodes.keys()].sort((a, b) =>
+    WORST_FIRST.indexOf(nodes[a].tone) - WORST_FIRST.indexOf(nodes[b].tone)
+  );
   const rows = order.map((number) => {
     const swatch = element("b", null, "●");
     swatch.style.color = agentColour(number);

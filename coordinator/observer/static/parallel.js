@@ -1,6 +1,6 @@
 // For objectives that have no map: one upright axis for each coordinate, and each point as a line across them.
 
-import { Pen, agentColour } from "./canvas.js";
+import { agentColour, Pen } from "./canvas.js";
 import { $, figure } from "./dom.js";
 
 /** Draws one frame, and gives the legend's entries. */
@@ -14,7 +14,9 @@ export function drawParallel(scene, frame) {
     return [left + spacing * (axis + 0.5), bottom + (top - bottom) * (high > low ? (value - low) / (high - low) : 0.5)];
   };
   // A single coordinate has no neighbour to draw a line to, so it gets a bar.
-  const line = (x) => (x.length > 1 ? x.map(place) : [-1, 1].map((side) => [pen.width * (0.5 + side / 5), place(x[0], 0)[1]]));
+  const line = (
+    x,
+  ) => (x.length > 1 ? x.map(place) : [-1, 1].map((side) => [pen.width * (0.5 + side / 5), place(x[0], 0)[1]]));
 
   const every = Math.ceil((3.5 * pen.em) / spacing);
   region.forEach(([low, high], axis) => {
@@ -28,7 +30,9 @@ export function drawParallel(scene, frame) {
 
   for (const x of scene.cloudsUntil(frame).at(-1) ?? []) pen.line(line(x), { stroke: "chain", alpha: 0.35 });
   const solution = frame === scene.lastFrame ? scene.solution : null;
-  for (const other of solution?.alternatives ?? []) pen.line(line(other.x), { stroke: "alternative", alpha: 0.6, width: 1.3 });
+  for (const other of solution?.alternatives ?? []) {
+    pen.line(line(other.x), { stroke: "alternative", alpha: 0.6, width: 1.3 });
+  }
   for (const { agent, x } of scene.paths.filter((path) => path.x[frame])) {
     pen.line(line(x[frame]), { stroke: agentColour(scene.numbers.get(agent)), width: 2, alpha: 0.85 });
   }

@@ -52,7 +52,10 @@ export class Player {
     const playing = { began: performance.now(), from: this.#round === null ? 0 : this.frame };
     const advance = () => {
       if (this.#playing !== playing) return;
-      this.#go(playing.from + Math.floor(((performance.now() - playing.began) / DURATION) * this.#rounds.length), playing);
+      this.#go(
+        playing.from + Math.floor(((performance.now() - playing.began) / DURATION) * this.#rounds.length),
+        playing,
+      );
       requestAnimationFrame(advance);
     };
     this.#playing = playing;

@@ -15,7 +15,9 @@ export class Scene {
     this.hasMap = this.ranging || this.axes.length === 2;
     this.numbers = new Map(view.agents.map((agent, number) => [agent.id, number]));
     this.solution = own(view.result?.solutions, view.target);
-    this.otherTargets = Object.entries((view.result ?? view.previous)?.solutions ?? {}).filter(([name]) => name !== view.target);
+    this.otherTargets = Object.entries((view.result ?? view.previous)?.solutions ?? {}).filter(([name]) =>
+      name !== view.target
+    );
     this.lastFrame = Math.max(view.rounds.length - 1, 0);
     for (const path of this.paths) path.x = path.x.map((x) => (isPoint(x) ? x : null));
     this.members = new Set(view.result?.agents ?? view.paths.map((path) => path.agent));
