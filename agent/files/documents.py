@@ -48,6 +48,12 @@ def read_document(path: Path, names: str | None = None) -> Any:
     return root and _value(root, False)
 
 
+def parse(text: str) -> Any:
+    """YAML from the command line, read as a file's would be."""
+    root = compose(text, Path("the command line"))
+    return root and _value(root, False)
+
+
 def line_of(path: Path, where: Where) -> int | None:
     """The line of a value, or of the nearest one around it. The file is read again, as only an error needs this."""
     node = None

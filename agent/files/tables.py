@@ -218,8 +218,9 @@ class Row:
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
         # What is left is like 1.234 or 1,234, in a file whose other numbers use the other mark or none.
-        if "." in text and table.mark is None and table.delimiter != ";":
-            return found["."]
+        customary = "," if table.delimiter == ";" else "."
+        if customary in text and table.mark is None:
+            return found[customary]
         low, high = sorted(found.values(), key=abs)
         raise self.error(f"{table.headers[column]}: {text} could mean {low:g} or {high:g}: write {text}0 or {high:g}")
 

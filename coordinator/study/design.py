@@ -1,20 +1,21 @@
 """What a study is asked: the settings to compare, and the rounds and radii of its table."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
 
 from agent.errors import InputError
-from agent.files.documents import plain
+from agent.files.documents import parse
 from agent.topology import Paper, Ranging, Topology
 from agent.topology.origin import did_you_mean
 from coordinator.study.trials import targets_of, trial_seed
 
+# In a sweep a comma always separates values, whereas in a file 0,5 may be a decimal.
+SEPARATOR = re.compile(r",\s*")
 # The columns of the paper's table, as fractions of its run, and its rows, as multiples of the first.
 PAPER_ROUNDS = (0.05, 0.1, 0.2, 0.5, 1)
 PAPER_RADII = (1, 2, 3, 4, 5)
@@ -117,8 +118,8 @@ def _numbers(option: str, text: str) -> list[float]:
 def _sweep(topology: Topology, text: str) -> tuple[str, list[Variant]]:
     setting, _, listed = (part.strip() for part in text.partition("="))
     try:
-        values: Sequence[Any] = plain(YAML(typ="safe", pure=True).load(f"[{listed}]"))
-    except (YAMLError, ValueError):
+        values: Sequence[Any] = parse(f"[{SEPARATOR.sub(', ', listed)}]")
+    except InputError:
         values = ()
     if not (setting and values and isinstance(values, list)):
         raise InputError(f"--sweep takes a setting and its values, such as method.c_gamma=0,0.5,1, not {text!r}")

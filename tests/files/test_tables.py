@@ -58,7 +58,7 @@ FAULTS = {
     "two columns": ("time,sensor,range,Range (mm)\n", ":1: both 'range' and 'Range .mm.'"),
     "split number": (HEADER + "0,a,4,5\n", ":2: has 4 values, but the header has 3; a decimal comma"),
     "split under a blank": ("time,sensor,range,\n0,a,4,5\n", ":2: has 4 values"),
-    "no clue": ("time;sensor;range\n0;a;1,234\n", ":2: range: 1,234 could mean 1.234 or 1234"),
+    "no clue": ("time\tsensor\trange\n0\ta\t1,234\n", ":2: range: 1,234 could mean 1.234 or 1234"),
     "no clue, point": ("time;sensor;range\n0;a;1.234\n", ":2: range: 1.234 could mean"),
     "against the rest": ("time;sensor;range\n0,5;a;4.850\n", ":2: range: 4.850 could mean 4.85 or 4850"),
     "open quote": (HEADER + '0,a,"4\n1,b,5\n', ":2: a quotation mark is not closed"),
