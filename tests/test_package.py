@@ -38,7 +38,7 @@ def from_git(folder):
 def test_an_installed_copy_solves_and_serves_the_dashboard(source, tmp_path):
     call(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env")
     python, command = tmp_path / "env/bin/python", tmp_path / "env/bin/annealnet"
-    # The dependencies are borrowed, so no index is needed. Their folder's own .pth files, which lead here, are not read.
+    # The dependencies are borrowed, so no index is needed. The .pth file among them that leads here is not read.
     [packages] = (tmp_path / "env/lib").glob("python*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     call(

@@ -1,9 +1,9 @@
 """The `annealnet` command. Each verb has a module, which imports what it needs only when the verb runs."""
 
+import io
 import os
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -21,14 +21,17 @@ def build() -> typer.Typer:
     )
     app.callback()(lambda: None)
     for verb in VERBS:
-        if find_spec(f"{__name__}.{verb}"):
-            app.command(verb)(import_module(f"{__name__}.{verb}").command)
+        app.command(verb)(import_module(f"{__name__}.{verb}").command)
     return app
 
 
 def main() -> None:
     # The matrices are tiny, and agents often share a machine: BLAS threads would only compete.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Names may hold any letter. A terminal shows what it can of them, and a file or a pipe gets UTF-8.
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="backslashreplace")
     try:
         build()(prog_name="annealnet")
     except (InputError, RunError) as error:

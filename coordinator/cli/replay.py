@@ -2,7 +2,6 @@
 
 import math
 import sys
-from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
@@ -37,9 +36,6 @@ def command(
     drawing = TrackPlot(plot) if plot else None
     recording = read_recording(ranges, topology)
     true = read_truth(truth, topology, recording, window) if truth else None
-    for name, count in Counter(target.casefold() for target in recording.targets).items():
-        if count > 1:
-            print(f"note: {ranges}: {count} targets are {name!r} but for letter case; they stay apart", file=sys.stderr)
 
     summary = Summary(recording, true, keep_tracks=plot is not None)
     # Rows that scroll past are progress enough, and would tear a bar.

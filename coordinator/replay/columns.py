@@ -1,5 +1,6 @@
 """What the tables of ranges and of truth have in common."""
 
+import unicodedata
 from collections.abc import Iterable
 
 from agent.errors import InputError
@@ -22,9 +23,13 @@ def target_of(row: Row) -> str:
     return name
 
 
+def folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
 def match_name(name: str, names: Iterable[str]) -> str | None:
     """`name` itself, or the only one that differs from it just in letter case."""
-    alike = [other for other in names if other.casefold() == name.casefold()]
+    alike = [other for other in names if folded(other) == folded(name)]
     return name if name in alike else alike[0] if len(alike) == 1 else None
 
 

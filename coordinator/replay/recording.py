@@ -1,5 +1,6 @@
 """A table of timed ranges, cut into windows."""
 
+import logging
 from array import array
 from collections import Counter
 from collections.abc import Iterator
@@ -16,7 +17,9 @@ from agent.limits import MAX_MAGNITUDE, MAX_TARGETS
 from agent.topology import Topology
 from agent.topology.origin import did_you_mean
 from agent.topology.sensors import SENSOR
-from coordinator.replay.columns import TARGET, TIME, length_factor, match_name, target_of
+from coordinator.replay.columns import TARGET, TIME, folded, length_factor, match_name, target_of
+
+log = logging.getLogger(__name__)
 
 RANGE = Column("range", ("distance", "dist"), numeric=True)
 # A range is absurd if it is this many times the recording's median. The agents apply a finer test of their own.
@@ -114,7 +117,21 @@ def read_recording(path: Path, topology: Topology) -> Recording:
     typical = np.quantile(ranges[ranges > 0], 0.5, method="lower") if (ranges > 0).any() else 0.0
     absurd = ranges > min(ABSURD * typical, MAX_MAGNITUDE)
     ranges[absurd] = np.nan
-    return Recording(path, sensors, list(target_index), rows, set_aside + Counter(absurd=int(absurd.sum())))
+    targets = _one_spelling(path, list(target_index), rows)
+    return Recording(path, sensors, targets, rows, set_aside + Counter(absurd=int(absurd.sum())))
+
+
+def _one_spelling(path: Path, spellings: list[str], rows: Array) -> list[str]:
+    """The targets. Names that differ only in letter case become the commonest of them, in `rows` too."""
+    used = rows[:, 2].astype(int)
+    counts = dict(zip(spellings, np.bincount(used), strict=True))
+    chosen: dict[str, str] = {}
+    for name in sorted(spellings, key=lambda name: (-counts[name], name)):
+        if (usual := chosen.setdefault(folded(name), name)) != name:
+            log.warning("note: %s: the target %r is taken to be %r. If it is another, rename it.", path, name, usual)
+    places = {key: place for place, key in enumerate(chosen)}
+    rows[:, 2] = np.array([places[folded(name)] for name in spellings])[used]
+    return list(chosen.values())
 
 
 def _known_sensor(row: Row, sensors: list[str]) -> str:

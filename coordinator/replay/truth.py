@@ -1,5 +1,6 @@
 """Where the targets really were. It scores the fixes, and no agent ever sees it."""
 
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,8 @@ from agent.problems.space import Globe, Plane
 from agent.topology import Topology
 from coordinator.replay.columns import TARGET, TIME, length_factor, match_name, target_of
 from coordinator.replay.recording import Recording
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,12 +55,16 @@ def read_truth(path: Path, topology: Topology, recording: Recording, window: flo
             if topology.geodetic and abs(point[0]) > 90:
                 raise row.error(f"{point[0]} is not a latitude: are latitude and longitude swapped?")
             rows.setdefault(target_of(row), []).append([row.time("time"), *point])
+    if not rows:
+        raise InputError("there are no positions under the header", path, table.header_line)
     tracks: dict[str, list[list[float]]] = {}
     for name, track in rows.items():
         if target := match_name(name, recording.targets):
             tracks.setdefault(target, []).extend(track)
     if not tracks:
         raise InputError(f"names none of the recording's targets, such as {recording.targets[0]!r}", path)
+    if unscored := sorted(set(recording.targets).difference(tracks)):
+        log.warning("note: %s: no truth for %d of the targets, such as %r", path, len(unscored), unscored[0])
     space = (Globe if topology.geodetic else Plane)(width, None)
     truth = Truth({target: np.array(sorted(track)) for target, track in tracks.items()}, space, window)
     if not any(truth.covers(target, recording.rows[:, 0]) for target in tracks):

@@ -84,6 +84,8 @@ def as_saved_by_people():
     yield "semicolons", table([["Messung 3"], [], HEADER, *commas, [";;;"]], ";", "\r\n").encode("cp1252")
     shuffled = [[row[3], "", row[1].upper(), row[0], row[2]] for row in random.Random(0).sample(ROWS, len(ROWS))]
     yield "shuffled", table([[" Range ", "note", "SENSOR", "Time", "Target"], *shuffled], "\t").encode("utf-16")
+    cased = [[*row[:2], "TAG" if n % 5 == 0 else "tag", row[3]] for n, row in enumerate(ROWS)]
+    yield "letter case", table([HEADER, *cased]).encode()
     start = datetime(2025, 3, 1, 12, tzinfo=UTC)
     stamped = [[(start + timedelta(seconds=row[0])).isoformat(), *row[1:]] for row in ROWS]
     yield "timestamps", table([HEADER, *stamped]).encode("utf-8-sig")
@@ -128,6 +130,18 @@ def test_truth_on_another_clock_is_refused(replay, tmp_path):
 
 def test_a_name_cannot_become_a_formula(replay):
     assert replay(sighting(0, (2, 3), "=1+1")).fixes[0]["target"] == "'=1+1"
+
+
+def test_names_come_out_as_utf8_in_any_locale(replay, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert replay(sighting(0, (2, 3), "Bär")).fixes[0]["target"] == "Bär"
+
+
+def test_three_decimals_after_a_comma_are_not_thousands(replay):
+    rows = [
+        ["1,000", name, "tag", f"{math.dist(point, (4, 5)):.3f}".replace(".", ",")] for name, point in SENSORS.items()
+    ]
+    assert replay(table([HEADER, *rows], ";").encode()).points == [pytest.approx((4, 5), abs=2e-3)]
 
 
 def test_real_agents_give_the_same_fixes(replay):
