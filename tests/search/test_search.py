@@ -6,7 +6,7 @@ from scipy.optimize import lsq_linear
 
 from agent.limits import MAX_DIMENSIONS, MAX_FRAME_BYTES
 from agent.methods.base import Task
-from benchmarks.functions import LANDSCAPES, ellipsoid, rastrigin, rosenbrock, rotated, styblinski_tang
+from benchmarks.functions import LANDSCAPES, ellipsoid, rastrigin, rosenbrock, rotated, salomon, styblinski_tang
 from tests.support.search import bowl, box, moved, searcher, solve, together
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -128,3 +128,9 @@ def test_sums_fit_a_frame_in_the_most_dimensions_at_the_most_effort():
     for _ in range(12):
         assert share.sums.nbytes + share.least.nbytes < MAX_FRAME_BYTES / 2
         share = steps.send(share)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_narrow_well_inside_a_shell_of_minima_is_found(seed):
+    centre = np.linspace(-8, 8, 16)
+    assert solve(moved(salomon, centre), box(16, 20), seed).x == pytest.approx(centre, abs=1e-6)

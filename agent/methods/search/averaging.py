@@ -65,10 +65,13 @@ def _widths(land: Landscape, point: Array) -> Steps[tuple[Array, Array]]:
         samples = yield from land.samples(triples.reshape(-1, land.d), 16)
         second = samples.reshape(len(samples), -1, 3) @ [1, -2, 1] / (land.spread or 1)
         clarity = second.mean(axis=0) / (second.std(axis=0) + 1e-12)
-        better = clarity > clearest[axes]
-        widths[axes[better]], bends[axes[better]] = width, second.mean(axis=0)[better] * land.spread
+        bend = second.mean(axis=0) * land.spread
+        # Within a well the bend grows as the width squared. Once it does not, the width has passed the well's rim.
+        past_rim = (clearest[axes] > 0.75) & (bend < 2.2 * bends[axes])
+        better = (clarity > clearest[axes]) & ~past_rim
+        widths[axes[better]], bends[axes[better]] = width, bend[better]
         clearest[axes] = np.maximum(clearest[axes], clarity)
-        axes = axes[clarity < 1.5]
+        axes = axes[(clarity < 1.5) & ~past_rim]
         if not len(axes):
             break
     return widths, bends

@@ -56,6 +56,14 @@ class Minima:
         kicks = np.stack(kinds)[np.arange(count) % len(kinds), np.arange(count)]
         starts = pick() + kicks
         # Minima often lie around a deeper one.
-        starts[:3] = [self.points[:cheapest].mean(axis=0) for cheapest in (4, 16, KEPT)]
+        starts[:3] = [self.points[:16].mean(axis=0), self.points.mean(axis=0), _hub(self.points[: d + 4])]
         # Reflect at the faces of the cube.
         return np.asarray(1 - np.abs(1 - np.abs(starts) % 2))
+
+
+def _hub(points: Array) -> Array:
+    """The place most nearly the same distance from all the points, even if they lie to one side of it."""
+    mean = points.mean(axis=0)
+    spokes = points - mean
+    squares = (spokes * spokes).sum(axis=1)
+    return np.asarray(mean + np.linalg.lstsq(2 * spokes, squares - squares.mean(), rcond=1e-6)[0])
