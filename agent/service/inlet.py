@@ -70,7 +70,8 @@ class Inlet:
 
     async def _read(self, response: Response, deliver: Callable[[str, list[Frame]], None]) -> None:
         splitter, counts = Splitter(), self._counts
-        async for data in response.aiter_raw():
+
+        def take(data: bytes) -> None:
             counts.bytes_received += len(data)
             frames = []
             for body in splitter.feed(data):
@@ -82,6 +83,8 @@ class Inlet:
             if frames:
                 counts.frames_received += len(frames)
                 deliver(self._neighbour, frames)
+
+        await response.extensions["pump"](take)
 
     def _reject(self, error: PeerError) -> None:
         self._counts.rejected[self._neighbour, error.kind] += 1

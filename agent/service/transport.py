@@ -2,10 +2,13 @@
 
 httpx's own transport takes locks and sets a timeout for every piece that it reads, which costs more than a round's
 arithmetic. This one keeps the TLS and the timeouts, and has no pool that could run out.
+
+A body can be read in httpx's usual ways, or with `await response.extensions["pump"](take)`. That calls `take` with each
+piece as it leaves the socket, and spares a round the waking of a task for every frame.
 """
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from typing import cast
 
@@ -57,7 +60,8 @@ class _Reply(asyncio.Protocol, httpx.AsyncByteStream):
         self._received = 0
         self._pieces: list[bytes] = []
         self._ended = False
-        self._error: httpx.TransportError | None = None
+        self._error: Exception | None = None
+        self._take: Callable[[bytes], None] | None = None
         self._news: asyncio.Future[None] = self._loop.create_future()
         self._watchdog: asyncio.TimerHandle | None = None
 
@@ -67,7 +71,7 @@ class _Reply(asyncio.Protocol, httpx.AsyncByteStream):
             if self._ended:
                 raise self._error or httpx.ReadError("the connection was closed")
             await self._wait()
-        return httpx.Response(self._status, headers=self._headers, stream=self)
+        return httpx.Response(self._status, headers=self._headers, stream=self, extensions={"pump": self.pump})
 
     async def __aiter__(self) -> AsyncIterator[bytes]:
         pieces = self._pieces
@@ -80,6 +84,12 @@ class _Reply(asyncio.Protocol, httpx.AsyncByteStream):
                 await self._wait()
         if self._error:
             raise self._error
+
+    async def pump(self, take: Callable[[bytes], None]) -> None:
+        """Until the body ends. Raises what reading it, or `take`, does."""
+        self._take = take
+        async for data in self:  # only what came before this call, or with the body's end
+            take(data)
 
     async def aclose(self) -> None:
         self._end(None)
@@ -95,7 +105,15 @@ class _Reply(asyncio.Protocol, httpx.AsyncByteStream):
             self._end(httpx.RemoteProtocolError("its reply is not HTTP"))
         if self._status is None and self._received > MAX_HEAD_BYTES:
             self._end(httpx.RemoteProtocolError("its reply's headers are too long"))
-        self._wake()
+        if self._take is None or self._ended:
+            self._wake()
+        elif self._pieces:
+            data = b"".join(self._pieces)
+            self._pieces.clear()
+            try:
+                self._take(data)
+            except Exception as error:
+                self._end(error)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._end(httpx.ReadError("the connection was closed"))
@@ -120,7 +138,7 @@ class _Reply(asyncio.Protocol, httpx.AsyncByteStream):
         elif not self._ended:
             self._watchdog = self._loop.call_later(silence, self._watch, silence, self._received)
 
-    def _end(self, error: httpx.TransportError | None) -> None:
+    def _end(self, error: Exception | None) -> None:
         if not self._ended:
             self._ended, self._error = True, error
             if self._watchdog:

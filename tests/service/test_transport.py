@@ -42,6 +42,23 @@ def test_every_way_of_failing_is_an_httpx_error(reply, hang_up, error):
         fetch(server.url, 0.2 if error is httpx.ReadTimeout else 30)
 
 
+def test_a_pumped_body_arrives_in_order_and_the_takers_error_reaches_the_caller():
+    body, taken = bytes(range(256)) * 8000, bytearray()
+
+    def take(data):
+        taken.extend(data)
+        if len(taken) == len(body):
+            raise LookupError
+
+    async def pump(url):
+        async with stream_client(None, None, 30) as client, client.stream("GET", url) as response:
+            await response.extensions["pump"](take)
+
+    with Impostor(head({}) + chunk(body)) as server, pytest.raises(LookupError):
+        asyncio.run(pump(server.url))
+    assert taken == body
+
+
 def test_frames_for_a_reader_that_never_reads_are_dropped_and_not_kept():
     async def flood():
         accepted = asyncio.Queue()
