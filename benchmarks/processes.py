@@ -82,14 +82,15 @@ def observer(_):
 
 
 def reader(_):
-    """Rounds per second with and without streams that are never read, by turns."""
+    """Rounds per second with and without streams that are never read, by turns. One asks for every round's frame."""
     with Network(paper(10**9), token="") as network:
         url, rates = network.urls["s1"], {0: [], MAX_SPECTATORS: []}
         for count in [*rates] * 3:
             with ExitStack() as stack:
-                for _ in range(count):
+                for n in range(count):
                     stream = stack.enter_context(socket.create_connection(("127.0.0.1", urlsplit(url).port)))
-                    stream.sendall(b"GET /stream HTTP/1.1\r\nHost: localhost\r\n\r\n")
+                    path = b"/stream" if n else b"/stream?peer=s2"
+                    stream.sendall(b"GET %b HTTP/1.1\r\nHost: localhost\r\n\r\n" % path)
                 before, began = scrape(http, url)[ROUND], time.perf_counter()
                 time.sleep(2)
                 rates[count].append((scrape(http, url)[ROUND] - before) / (time.perf_counter() - began))
