@@ -69,17 +69,14 @@ class Node:
         self._slot: float | None = None
         self._solve: Solve | None = None
         # Counts of solves in this epoch.
-        self._wanted = self._started = self._solved = 0
+        self._wanted = self._solved = 0
+        self.solve_id = ""
+        """Names the solve that is under way, or else the last one."""
         self._enter(self._membership.view)
 
     @property
     def status(self) -> Status:
         return "solving" if self._pending and self.round else self.answer.status
-
-    @property
-    def solve_id(self) -> str:
-        """Names the solve that is under way, or else the last one."""
-        return f"{self.view.epoch:014x}-{self._started}"
 
     @property
     def estimate(self) -> Estimate | None:
@@ -132,7 +129,7 @@ class Node:
             frames = [(name, self.frame_for(name, again=self.round == before)) for name in self.links]
             self._beat_at = now + self._beat
         self.wake_at = min(self._beat_at, self._watch_at)
-        if self.job is None and self._may_step():
+        if self.job is None and self._next_round() > self.round:
             self.wake_at = min(self.wake_at, now + self._pause(wall))
         return frames
 
@@ -147,11 +144,11 @@ class Node:
         if self.view.fault:
             self._retry_on_readings()
         if self.job is None:
-            if not self._may_step() or self._pause(wall):
+            goal = self._next_round()
+            if goal == self.round or self._pause(wall):
                 return
-            ahead = max([link.round for link in self._linked], default=0)
-            if ahead > self.round + 1:
-                self.round = ahead
+            if goal > self.round + 1:
+                self.round = goal
                 return
             self._slot = wall // self._period if self._period else None
             if self._solve is None and self._pending:
@@ -168,14 +165,19 @@ class Node:
                 self._end(outcome, self._solve.rounds, now - self._solve.began)
         self.round += 1
 
-    def _may_step(self) -> bool:
-        wish, behind = self._pending, False
+    def _next_round(self) -> int:
+        """This round if the agent must wait or rest, the next if it may step, or that of a neighbour far ahead."""
+        slowest = fastest = round_ = self.round
         for link in self._linked:
-            if link.round > self.round + 1:
-                return True  # to take up its round
-            behind = behind or link.round < self.round
-            wish = wish or link.round > self.round or bool(link.unsent)
-        return wish and not behind
+            if link.round < slowest:
+                slowest = link.round
+            elif link.round > fastest:
+                fastest = link.round
+        if fastest > round_ + 1:
+            return fastest
+        if slowest < round_:
+            return round_
+        return round_ + (fastest > round_ or self._pending or any(link.unsent for link in self._linked))
 
     def _pause(self, wall: float) -> float:
         """Seconds until the wall clock allows a step: one in each period, however it jumps."""
@@ -197,12 +199,15 @@ class Node:
         self.readings.expire(now)
 
     def _start(self, now: float) -> None:
-        self._started = self._solved + 1
-        self._wanted = max(self._wanted, self._started)
+        self._name_solve()
+        self._wanted = max(self._wanted, self._solved + 1)
         self.readings.fresh = False
         task = Task(len(self.view.members), self._solved, self.readings.snapshot())
         branches = [self.links[name] for name in self.view.branches]
         self._solve = Solve(self._method.solve(task), self._linked, branches, now, self._longest_wait)
+
+    def _name_solve(self) -> None:
+        self.solve_id = f"{self.view.epoch:014x}-{self._solved + 1}"
 
     def _end(self, outcome: Outcome, rounds: int = 0, seconds: float = 0.0) -> None:
         self._solve = None
@@ -251,6 +256,7 @@ class Node:
         self.view = view
         self._linked = [self.links[name] for name in view.linked]
         self._solve = None
-        self._wanted, self._started, self._solved = 1, 1, 0
+        self._wanted, self._solved = 1, 0
+        self._name_solve()
         for link in self.links.values():
             link.clear()

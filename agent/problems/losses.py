@@ -21,7 +21,7 @@ _POWERS = np.arange(len(_JOINT.coef))[:, None]
 
 def squared(y: Array, r: Array, c: Array) -> tuple[Array, Array, Array | float]:
     e = y - r
-    return e * e, 2 * e, 2.0
+    return e * e, e + e, 2.0
 
 
 def huber(y: Array, r: Array, c: Array) -> tuple[Array, Array, Array | float]:
@@ -38,8 +38,8 @@ def cauchy(y: Array, r: Array, c: Array) -> tuple[Array, Array, Array | float]:
 
 def paper(y: Array, r: Array, c: Array) -> tuple[Array, Array, Array | float]:
     """The paper's g: (y - r)^2 beyond r/2, r^2/2 - y^2 near the sensor, and C^3 in between."""
-    inside = y < r / 2
-    if not inside.any():
+    inside = y + y < r
+    if not np.count_nonzero(inside):  # on one point, several times as quick as any()
         return squared(y, r, c)
     value, slope, _ = squared(y, r, c)
     curvature = np.full(value.shape, 2.0)

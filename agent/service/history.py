@@ -28,7 +28,7 @@ class Recent:
         self._results: deque[tuple[int, int, AgentResult, int]] = deque()
         self._bytes = self._result_bytes = 0
         self._estimate: Estimate | None = None
-        self._snapshot, self._chains, self._solve = BLANK, b"", ""
+        self._snapshot, self._chains = BLANK, b""
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -50,10 +50,8 @@ class Recent:
                     if chains != self._chains:
                         moved = self._chains = chains
                         size += len(chains)
-        if solve != self._solve:  # so that a solve's rows share one string
-            self._solve = solve
         rows = self._rows
-        rows.append((round_, self._solve, status, self._snapshot, moved, size))
+        rows.append((round_, solve, status, self._snapshot, moved, size))
         self._bytes += size
         while len(rows) > MAX_HISTORY_ROUNDS or (self._bytes > MAX_HISTORY_BYTES and len(rows) > 1):
             self._bytes -= rows.popleft()[-1]
