@@ -108,7 +108,7 @@ class Node:
         if frame.records:
             self._membership.merge(frame.records)
             self._follow_membership()
-        if frame.epoch == self.view.epoch:
+        if frame.epoch == self.view.epoch and frame.addressee in (0, self.boot):
             if frame.wanted > self._wanted:
                 self._wanted = min(frame.wanted, self._solved + 2)
             if not link.accept(frame):
@@ -138,7 +138,9 @@ class Node:
         link, epoch = self.links[neighbour], self.view.epoch
         first, messages = link.outgoing(self.round, again)
         records = None if link.epoch == epoch else self._membership.records
-        return Frame(self.boot, self.round, epoch, self._wanted, link.received, first, messages, records)
+        return Frame(
+            self.boot, self.round, epoch, self._wanted, link.received, first, messages, records, link.boot or 0
+        )
 
     def _advance(self, now: float, wall: float) -> None:
         if self.view.fault:

@@ -32,7 +32,7 @@ def of_sensor(sensor: Sensor, task: Task) -> Steps[Landscape | None]:
     if sensor.problem.loss == "paper":
         term = WithOuterPiece(term, (low + high) / 2, float(np.linalg.norm(high - low)))
         curvature = max(curvature, 2.0)
-    return Landscape(scene.targets, low, high, term, curvature)
+    return Landscape(scene.targets, low, high, term, curvature, scene=scene)
 
 
 def of_objective(objective: Objective, region: Array, task: Task) -> Steps[Landscape | None]:

@@ -10,18 +10,21 @@ Then the cheapest chain is the answer, and the other minima are its alternatives
 only the frames.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from agent.arrays import Array, Mask
 from agent.draws import generator
 from agent.limits import MAX_FRAME_BYTES
 from agent.methods import trust
-from agent.methods.base import UNSET, Estimate, Outcome, Steps, Task, summed
+from agent.methods.base import UNSET, Estimate, Outcome, Share, Steps, Task, summed
 from agent.methods.descent import Chains
 from agent.methods.stopping import PATIENCE, Stopping
 from agent.methods.survey import Survey, survey
 from agent.methods.tracking import WARM, Memory, recall
-from agent.problems.ranging import Fit, Sensor
+from agent.problems.losses import squared
+from agent.problems.ranging import Fit, RangeTerm, Sensor
 from agent.results import Solution
 from agent.topology.schema import Ensemble
 
@@ -33,6 +36,8 @@ BYTES_PER_CHAIN = 1024
 # The annealing noise after each of the first sums, as a fraction of the mean range.
 COOLING = (0.2, 0.05, 0.01)
 MAX_SUMS = 500
+# The offset is learned under a robust loss if that heeds this fraction of the ranges, and else under the squared one.
+MOSTLY = 0.6
 
 
 class Locate:
@@ -56,7 +61,7 @@ class Locate:
         annealed = ~warm & ~tracked[:, None]
         cooling = [self._settings.noise * size for size in COOLING] if annealed.any() else []
         chains = Chains(space, start, scene.scale, scene.weight)
-        stopping = Stopping(scene, tracked, last, int((~space.pinned).sum()))
+        stopping = Stopping(scene, tracked, last, space.unknowns)
         centre, size = (scene.low + scene.high)[:, None] / 2, (scene.high - scene.low)[:, None]
 
         for count in range(MAX_SUMS):
@@ -69,9 +74,16 @@ class Locate:
             x, cost = chains.x[chains.best], chains.fit.cost[chains.best]
             self.estimate = Estimate(scene.targets, x, cost, temperature, chains.x, min(count / PATIENCE, 0.95))
             if stopping.done(chains, count + 1):
-                self.estimate = self.estimate._replace(progress=1.0)
-                return Outcome("converged", self._elect(scene, chains, stopping.settled(chains), last.offset))
-        return Outcome("stalled", reason=f"the best chain had not settled after {MAX_SUMS} steps")
+                break
+        else:
+            return Outcome("stalled", reason=f"the best chain had not settled after {MAX_SUMS} steps")
+
+        solutions = self._elect(scene, chains, stopping.settled(chains))
+        if sensor.problem.learn_offset:
+            yield from self._learn_offset(scene, chains, term, last.offset)
+            for solution in solutions.values():
+                solution.offset = last.offset
+        return Outcome("converged", solutions)
 
     def _starts(self, scene: Survey, minima: Array, rng: np.random.Generator) -> tuple[Array, Mask]:
         """A Latin hypercube over each target's box, led by the last solve's minima, and which chains are those."""
@@ -86,15 +98,21 @@ class Locate:
         start[warm] = minima[warm[:, :WARM]]
         return start, warm
 
-    def _elect(self, scene: Survey, chains: Chains, settled: Mask, offset: float) -> dict[str, Solution]:
-        space, solutions = self._sensor.space, {}
+    def _elect(self, scene: Survey, chains: Chains, settled: Mask) -> dict[str, Solution]:
+        solutions = {}
         for row, target in enumerate(scene.targets):
-            found = trust.distinct(space.embed(chains.x[row]), chains.fit.cost[row], settled[row], scene.scale[row])
-            minima, fits = chains.x[row, found], chains.fit[row, found]
-            solution = solutions[target] = trust.judge(space, scene, row, minima, fits)
-            self._memory.keep(target, solution.cost, minima)
-            if self._sensor.problem.learn_offset:
-                solution.offset = offset
-                if not space.on_edge(minima[0]):
-                    self._memory.offset.learn(fits[0], offset, ~space.pinned)
+            found = trust.distinct(chains, settled, scene, row)
+            solutions[target] = trust.judge(chains.space, scene, row, chains.x[row, found], chains.fit[row, found])
+            self._memory.keep(target, solutions[target].cost, chains.x[row, found])
         return solutions
+
+    def _learn_offset(self, scene: Survey, chains: Chains, term: RangeTerm, applied: float) -> Steps[None]:
+        space, x, fit = chains.space, chains.x[chains.best], chains.fit[chains.best]
+        # To a robust loss, an offset well above its scale makes outliers of most ranges. The squared loss sees it.
+        doubtful = (scene.sensors > space.unknowns) & (fit.heeded < MOSTLY * scene.weight)
+        if doubtful.any():
+            plain: Share = yield Share(self._sensor.expand(replace(term, loss=squared), x[:, None])[:, 0])
+            fit = Fit(np.where(doubtful[:, None], plain.sums, fit.packed), space.dimension)
+        for row, point in enumerate(x):
+            if not space.on_edge(point):
+                self._memory.offset.learn(fit[row], applied, ~space.pinned)

@@ -24,8 +24,9 @@ class Offset:
     def learn(self, fit: Fit, applied: float, free: Mask) -> None:
         """Take in the network's total at one answer, whose ranges were shortened by `applied`."""
         slope, stiffness, coupling = fit.by_offset
-        # One Gauss-Newton step in position and offset together. The gradient in position is zero at an answer.
-        absorbed = coupling[free] @ np.linalg.lstsq(fit.gauss_newton[np.ix_(free, free)], coupling[free])[0]
+        # One Gauss-Newton step in position and offset together.
+        shift = np.linalg.lstsq(fit.gauss_newton[np.ix_(free, free)], coupling[free])[0]
+        absorbed, slope = coupling[free] @ shift, slope - fit.gradient[free] @ shift
         if stiffness - absorbed <= VISIBLE * stiffness:
             return
         self._samples.append(float(applied - slope / (stiffness - absorbed)))

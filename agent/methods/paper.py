@@ -18,6 +18,8 @@ from agent.arrays import Array
 from agent.draws import link_up, normals
 from agent.errors import SolveError
 from agent.methods.base import Estimate, Gossip, Outcome, Share, Steps, Task
+from agent.methods.survey import Survey
+from agent.methods.trust import about_readings
 from agent.results import Solution
 from agent.topology.graph import Graph
 from agent.topology.schema import Paper
@@ -70,6 +72,8 @@ class Landscape:
     """Of this agent's own term, at most."""
     noisy: bool = False
     """The term gives other numbers each time, as one that draws minibatches does."""
+    scene: Survey | None = None
+    """For ranging, what the agents found out about the readings."""
 
     @property
     def credible(self) -> float:
@@ -115,10 +119,7 @@ class Recursion:
         mean = (yield Share(x)).sums / task.members
         cost = (yield Share(term(mean)[0])).sums
         self._done = 0
-        solutions = {
-            target: Solution(x=mean[row].tolist(), cost=cost[row], warnings=[CAVEAT])
-            for row, target in enumerate(targets)
-        }
+        solutions = {target: self._report(plan, row, mean[row], cost[row]) for row, target in enumerate(targets)}
         own = dict(zip(targets, x.tolist(), strict=True))
         return Outcome("finished", solutions, own=own, rounds=self._settings.rounds)
 
@@ -146,6 +147,18 @@ class Recursion:
             )
         ]
         return Plan(landscape, np.array(start), int(-total.least[0]), int(-total.least[1]))
+
+    def _report(self, plan: Plan, row: int, x: Array, cost: float) -> Solution:
+        solution = Solution(x=x.tolist(), cost=cost, warnings=[CAVEAT])
+        if self._settings.first_round is None and plan.first_round > self._settings.rounds:
+            solution.warnings.append(
+                f"The steps are stable only from t = {plan.first_round}, and so small that the run may have stopped "
+                "short of any minimum: lower c_alpha, or raise rounds."
+            )
+        if scene := plan.landscape.scene:
+            solution.sensors, solution.set_aside = int(scene.sensors[row]), int(scene.set_aside[row])
+            solution.warnings += about_readings(scene, row, len(x))
+        return solution
 
     def _anneal(self, plan: Plan) -> Steps[Array]:
         """The hot path of a network. Its arrays are tiny, so the time goes by the number of calls into numpy."""

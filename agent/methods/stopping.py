@@ -44,20 +44,20 @@ class Stopping:
         cost, settled = chains.fit.cost, self.settled(chains)
         if not settled[chains.best].all():
             return False
-        least, scale = cost[chains.best], self._scene.scale[:, None]
+        least = cost[chains.best]
         steady = self._tracked & (least / SURPRISE <= self._last.cost + self._floor[:, 0])
         space, x = chains.space, chains.x[chains.best]
         before = np.where(self._tracked[:, None], self._last.minima[:, 0], x)
-        steady &= np.linalg.norm(space.embed(x) - space.embed(before), axis=-1) <= JUMP * scale[:, 0]
+        steady &= np.linalg.norm(space.embed(x) - space.embed(before), axis=-1) <= JUMP * self._scene.scale
         if sums < FEWEST_SUMS and not steady.all():
             return False
         # A chain whose next step takes it most of the way to the winner has nothing new to find.
         now, then = space.embed(chains.x), space.embed(space.move(chains.x, chains.step))
         winner = now[chains.best][:, None]
         apart = np.linalg.norm(now - winner, axis=-1)
-        homing = np.linalg.norm(then - winner, axis=-1) <= apart / 2 + trust.SAME * scale
+        homing = np.linalg.norm(then - winner, axis=-1) <= apart / 2 + trust.SAME * self._scene.nearest[:, None]
         hope = np.where(steady & (sums > TRACKING_PATIENCE), 0, 2)[:, None] * chains.gain
-        margin = trust.margin(self._scene, chains.fit.scatter[chains.best], self._unknowns)
+        margin = trust.margin(self._scene, chains.fit[chains.best], self._unknowns)
         contending = cost - hope <= (least + margin)[:, None]
         awaited = ~settled & ~homing & (contending | ~(steady | (sums > PATIENCE))[:, None])
         return sums > LONG_PATIENCE or not awaited.any()

@@ -28,6 +28,8 @@ class Survey:
     """A box that holds every range circle, and so every minimum."""
     scale: Array
     """About the mean range: the length against which others count as small."""
+    nearest: Array
+    """About the shortest range, within limits: the length over which the cost can change its shape."""
     sensors: Array
     with_sigma: Array
     weight: Array
@@ -55,22 +57,28 @@ def survey(sensor: Sensor, ranges: Mapping[str, float], memory: Mapping[str, Arr
         longest_credible = dict(zip(targets, ABSURD * reach, strict=True))
         ranges = {target: length for target, length in ranges.items() if length <= longest_credible[target]}
         total = yield _share(sensor, ranges, memory, width)
-    low, high, *_, remembered = _columns(total.least, len(centre))
+    low, high, _, _, shortest, _, remembered = _columns(total.least, len(centre))
     sensors, with_sigma, weight, lengths = total.sums.T
     scale = np.maximum(lengths / sensors, 1e-3 * (-high - low).max(-1))
-    return Survey(targets, ranges, low, -high, scale, sensors, with_sigma, weight, before - sensors, remembered)
+    nearest = np.clip(shortest[:, 0], 1e-3 * scale, scale)
+    return Survey(
+        targets, ranges, low, -high, scale, nearest, sensors, with_sigma, weight, before - sensors, remembered
+    )
 
 
 def _share(sensor: Sensor, ranges: Mapping[str, float], memory: Mapping[str, Array], width: int) -> Share:
     names = tuple(sorted(ranges))
     centre = sensor.space.embed(sensor.position)
-    radius = np.array([ranges[name] for name in names]).reshape(-1, 1) + 1e-12 * np.abs(centre).max() + 1e-30
+    measured = np.array([ranges[name] for name in names]).reshape(-1, 1)
+    radius = measured + 1e-12 * np.abs(centre).max() + 1e-30
     grid = 2.0 ** (np.floor(np.log2(radius)) - 2)
     low, high = np.floor((centre - radius) / grid) * grid, np.ceil((centre + radius) / grid) * grid
     length = np.ceil(radius / grid) * grid
     remembered = np.array([memory.get(name, np.full(width, UNSET)) for name in names]).reshape(len(names), width)
     counts = np.tile([1.0, sensor.sigma is not None, sensor.weight], (len(names), 1))
-    return Share(np.hstack([counts, length]), np.hstack([low, -high, high, -low, length, -length, remembered]), names)
+    # A range of exactly 0 is often a sensor's way to say "none", so it makes no other range look absurd.
+    inner = np.where(measured > 0, np.hstack([high, -low, length]), UNSET)
+    return Share(np.hstack([counts, length]), np.hstack([low, -high, inner, -length, remembered]), names)
 
 
 def _columns(least: Array, d: int) -> list[Array]:

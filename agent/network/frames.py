@@ -49,3 +49,5 @@ class Frame(NamedTuple):
     messages: tuple[Message, ...] = ()
     records: dict[str, Record] | None = None
     """All that the sender knows, while the receiver's epoch differs from its own."""
+    addressee: int = 0
+    """The receiver's boot as the sender knows it, or 0. A process must not use what was meant for the one before."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from contextvars import copy_context
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,7 +42,8 @@ class Solve:
         self._linked, self._branches = linked, branches
         # The method runs with numpy's warnings off, since `Job` checks what comes out.
         with np.errstate(all="ignore"):
-            self._resume = partial(copy_context().run, steps.send)
+            quiet = copy_context()
+        self._resume: Callable[[Any], Share | Gossip] = lambda reply: quiet.run(steps.send, reply)
         self._exchange: Sum | Swap | None = None
         self.began = now
         self.rounds = 0

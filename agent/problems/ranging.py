@@ -14,7 +14,9 @@ from agent.topology.schema import AgentEntry, Ranging
 
 # The default loss_scale: in sigmas, or as a fraction of the range.
 SCALE_IN_SIGMAS = 2.0
-SCALE_IN_RANGES = 0.02
+SCALE_IN_RANGES = 0.05
+# Under a robust loss, an error of more than this many loss scales is an outlier and not noise.
+OUTLIER = 5.0
 
 
 @dataclass(frozen=True)
@@ -66,17 +68,18 @@ class Sensor:
         error = distance - ranges
         # How much a robust loss still listens to this range: 2 for a good one, and towards 0 for an outlier.
         trust = np.clip(np.where(error == 0, 2.0, slope / np.where(error == 0, 1.0, error)), 0, 2)
+        outlier = (trust < 2) & (np.abs(error) > OUTLIER * term.scales[:, None])
         rows, columns = _triangle(x.shape[-1])
         outer = u[..., rows] * u[..., columns]
         sideways = (slope * np.where(distance > 0, bend, 0.0))[..., None]
         parts = (
-            np.stack([value, error * error, trust / 2 * error * error, slope, trust], -1),
+            np.stack([value, error * error, np.where(outlier, 0, error * error), slope, trust], -1),
             slope[..., None] * u,
             trust[..., None] * u,
             trust[..., None] * outer,
             np.asarray(curvature)[..., None] * outer + sideways * ((rows == columns) - outer),
         )
-        return weights[..., None] * np.concatenate(parts, -1)
+        return np.asarray(weights[..., None] * np.concatenate(parts, -1))
 
 
 @dataclass(frozen=True)
@@ -100,8 +103,13 @@ class Fit:
 
     @property
     def scatter(self) -> Array:
-        """The same, with outliers counted only as far as the loss listens to them. It measures the noise."""
+        """The same without the outliers. It measures the noise."""
         return self.packed[..., 2]
+
+    @property
+    def heeded(self) -> Array:
+        """The sum of the weights, each cut down as far as the loss discounts its range."""
+        return self.packed[..., 4] / 2
 
     @property
     def gradient(self) -> Array:

@@ -19,6 +19,7 @@ class Plane:
         self.bounded = region is not None
         self.low, self.high = np.array(region or [(-np.inf, np.inf)] * dimension, dtype=float).T
         self.pinned = self.low == self.high
+        self.unknowns = dimension - int(self.pinned.sum())
 
     def sight(self, sensor: Array, x: Array) -> tuple[Array, Array, Array]:
         """The distance from `sensor` to each x, its gradient u, and k, where its Hessian is k (I - u u^T)."""

@@ -73,9 +73,9 @@ def make_app(driver: Driver, *, secured: bool = False) -> FastAPI:
     async def readings(request: Request) -> Response:
         """Give this agent new ranges, and start a solve across the network."""
         try:
-            if not isinstance(driver.topology.problem, Ranging):
-                raise InputError("this network minimises a Python objective, which takes no readings")
             submission = _parse(await request.body())
+            if submission.ranges and not isinstance(driver.topology.problem, Ranging):
+                raise InputError("this network minimises a Python objective, which takes no readings")
             driver.submit(submission.ranges, replace=submission.replace, solve=submission.solve)
         except InputError as error:
             driver.counts.readings_rejected += 1

@@ -27,8 +27,8 @@ VERSION = 1
 MAX_AXES = 8
 
 LENGTH = struct.Struct("<I")
-# boot, round, epoch, wanted, received, first; how many messages; the bytes of the records
-HEAD = struct.Struct("<6QHI")
+# boot, round, epoch, wanted, received, first, addressee; how many messages; the bytes of the records
+HEAD = struct.Struct("<7QHI")
 # kind, round, the bytes of the form
 MESSAGE = struct.Struct("<BQI")
 DOUBLE = np.dtype("<f8")
@@ -41,7 +41,7 @@ Names = tuple[str, ...] | None
 def encode(frame: Frame) -> bytes:
     """A frame, with its length in front. One that is over the cap becomes two."""
     records = b"" if frame.records is None else _to_json(frame.records)
-    parts = [HEAD.pack(*frame[:6], len(frame.messages), len(records)), records]
+    parts = [HEAD.pack(*frame[:6], frame.addressee, len(frame.messages), len(records)), records]
     for kind, round_, (sums, least, names) in frame.messages:
         form = _write_form(sums.shape, least.shape, names)
         parts += MESSAGE.pack(kind, round_, len(form)), form, np.asarray(sums, DOUBLE).tobytes()
@@ -90,8 +90,8 @@ class Splitter:
 def decode(body: bytes) -> Frame:
     """The frame in `body`, which lacks the length. Raises `PeerError`, and nothing else."""
     try:
-        boot, round_, epoch, wanted, received, first, count, size = HEAD.unpack_from(body)
-        if (boot | round_ | epoch | wanted | received | first) >> 63:
+        boot, round_, epoch, wanted, received, first, addressee, count, size = HEAD.unpack_from(body)
+        if (boot | round_ | epoch | wanted | received | first | addressee) >> 63:
             raise ValueError("an integer is out of range")
         if count > MAX_QUEUED_MESSAGES:
             raise ValueError(f"it holds {count} messages")
@@ -107,7 +107,7 @@ def decode(body: bytes) -> Frame:
         raise PeerError("malformed", "a frame is malformed: it is cut short") from None
     except (ValueError, RecursionError) as error:
         raise PeerError("malformed", f"a frame is malformed: {error}") from None
-    return Frame(boot, round_, epoch, wanted, received, first, tuple(messages), records)
+    return Frame(boot, round_, epoch, wanted, received, first, tuple(messages), records, addressee)
 
 
 def _read_message(body: bytes, at: int, latest: int) -> tuple[Message, int]:

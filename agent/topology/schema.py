@@ -80,7 +80,7 @@ class Ranging(Section):
     loss_scale: Length | None = Field(
         default=None,
         description="c in the huber and cauchy losses, in the unit of the ranges. "
-        "By default each sensor takes twice its sigma, or 2% of its range if it states no sigma.",
+        "By default each sensor takes twice its sigma, or 5% of its range if it states no sigma.",
     )
     region: Region | None = Field(
         default=None,

@@ -5,6 +5,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -93,8 +94,12 @@ def read_recording(path: Path, topology: Topology) -> Recording:
     values, set_aside = array("d"), Counter[str]()
     with open_table(path, [TIME, SENSOR, TARGET, RANGE]) as table:
         factor = length_factor(table, "range", topology)
-        for row in table:
+        for row, following in pairwise(chain(table, [None])):
+            assert row
             sensor, target = row.text("sensor"), row.text("target")
+            if following is None and values and not (sensor and target):
+                log.warning("note: %s:%d: the last row is cut short, and left out", path, row.line)
+                break
             if sensor not in sensor_index:
                 sensor_index[sensor] = sensor_index[_known_sensor(row, sensors)]
             if target not in target_index:

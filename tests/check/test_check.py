@@ -142,7 +142,7 @@ def test_an_objective_that_fails_inside_the_region_is_bad_input(tmp_path):
         ({"method.c_beta": 1, "method.tau_beta": 0, "method.first_round": None}, {"A11", "stability"}),
         ({"method.gradient_noise": 2, "link_failure": 0.9}, set()),
     ],
-    ids=str,
+    ids=lambda value: str(sorted(value) if isinstance(value, set) else value),
 )
 def test_departures_from_the_papers_example_are_caught_and_no_others(changes, expected):
     assert violations(check(example(changes))) == expected

@@ -28,7 +28,7 @@ def assert_optimum(net, layout, members=None):
         assert (result.missing, result.partial) == (missing, bool(missing))
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", [*range(100), 1626])
 def test_the_network_recovers_from_a_seeded_schedule_of_faults(seed):
     play(seed)
 
@@ -50,6 +50,17 @@ def test_a_restart_within_the_deadline_is_noticed(layout):
     net = ring(layout)
     net.run(0.2)
     net.start("s2")
+    assert_optimum(net, layout)
+
+
+def test_a_restarted_agent_ignores_what_was_meant_for_the_process_before(layout):
+    net = ring(layout, links="line")
+    net.run(5, until=lambda: net.nodes["s0"].round == 1)
+    late = net.nodes["s0"].frame_for("s1")
+    assert late.messages
+    net.start("s1")
+    net.nodes["s1"].receive("s0", late, net.now)
+    assert net.nodes["s1"].links["s0"].received == 0
     assert_optimum(net, layout)
 
 

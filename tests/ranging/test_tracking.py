@@ -55,8 +55,9 @@ def test_targets_come_and_go():
 
 
 @pytest.mark.parametrize("offset", [0.5, -0.3])
-def test_a_common_offset_is_learned_from_past_readings_only(offset):
-    layout, path = Layout(HEXAGON, np.ones(6), {"learn_offset": True}), np.linspace([2, 2], [5, 3], 15)
+@pytest.mark.parametrize("loss", [{}, {"loss": "cauchy", "loss_scale": 0.06}], ids=["squared", "cauchy"])
+def test_a_common_offset_is_learned_from_past_readings_only(offset, loss):
+    layout, path = Layout(HEXAGON, np.ones(6), {"learn_offset": True} | loss), np.linspace([2, 2], [5, 3], 15)
     first, *_, last = (result.solutions["tag"] for result in follow(layout, path, np.random.default_rng(0), offset))
     assert first.offset == 0
     assert np.linalg.norm(first.x - path[0]) > 0.1

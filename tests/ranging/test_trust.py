@@ -50,6 +50,46 @@ def test_coplanar_sensors_name_both_mirror_images(noise):
     assert sorted([solution.x[2], solution.alternatives[0].x[2]]) == pytest.approx([1, 5], abs=0.2)
 
 
+def test_a_distant_sensor_does_not_hide_a_mirror_pair():
+    sensors = [[0, 0], [10, 0], [20000, 0]]
+    solution = solve(sensors, exact(sensors, [5, 2]), sigma=0.05)
+    assert solution.ambiguous
+    assert sorted([solution.x[1], solution.alternatives[0].x[1]]) == pytest.approx([-2, 2])
+
+
+@pytest.mark.parametrize("loss", ["huber", "cauchy"])
+def test_an_outlier_is_not_taken_for_noise(loss):
+    sensors = [*SQUARE, [-3, 5]]
+    solution = solve(sensors, exact(sensors, [3, 4]) + np.array([0, 0, 40, 0, 0, 0]), sigma=0.1, loss=loss)
+    assert not solution.ambiguous
+    assert np.sqrt(np.diag(solution.covariance)).max() < 0.1
+
+
+def test_a_loss_scale_far_below_the_noise_is_pointed_out():
+    solution = solve(SQUARE, measure(SQUARE, [4, 6], np.random.default_rng(0), 0.5), loss="cauchy", loss_scale=1e-3)
+    assert warns(solution, "raise loss_scale")
+    assert np.sqrt(np.diag(solution.covariance)).min() > 0.05
+
+
+def test_a_sensor_with_no_sigma_counts_as_sigma_1_in_the_covariance_too():
+    topology = Layout(SQUARE, exact(SQUARE, [4, 6])).topology()
+    mixed = annealnet.simulate(topology.changed({"agents.s0.sigma": 1})).solutions["tag"]
+    assert np.array(mixed.covariance) == pytest.approx(np.array(solve(SQUARE, exact(SQUARE, [4, 6]), 1).covariance))
+    assert warns(mixed, "Only some sensors")
+
+
+def test_one_false_zero_does_not_make_the_other_ranges_absurd():
+    assert solve([[0, 0], [0.3, 0], [0, 0.3], [0.3, 0.3]], [0, 49.8, 49.8, 49.6]).set_aside == 0
+
+
+def test_the_papers_method_reports_what_it_set_aside_and_steps_too_small_to_arrive():
+    layout = Layout(SQUARE, np.array([1.7e9, *exact(SQUARE, [4, 6])[1:]]), sigma=0.01)
+    solution = annealnet.simulate(layout.topology(method={"name": "paper", "rounds": 20})).solutions["tag"]
+    assert (solution.sensors, solution.set_aside) == (4, 1)
+    assert warns(solution, "Set aside")
+    assert warns(solution, "lower c_alpha")
+
+
 def test_a_region_settles_a_mirror_pair():
     solution = solve(CEILING, exact(CEILING, [2, 4, 1]), region=[[0, 8], [0, 6], [0, 3]])
     assert solution.x == pytest.approx([2, 4, 1])

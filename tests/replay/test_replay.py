@@ -79,6 +79,12 @@ def test_garbage_is_set_aside_and_counted_and_the_fix_goes_ahead(replay):
     assert "readings set aside: 5 (2 absurd, 1 empty, 1 negative, 1 not finite)" in done.stderr
 
 
+def test_a_last_row_that_a_killed_logger_cut_short_is_left_out(replay):
+    done = replay(table([HEADER, *ROWS]).encode() + b"0.81,n")
+    assert done.points == [(2, 3), (2.5, 3), (8, 8)]
+    assert "ranges.csv:14: the last row is cut short" in done.stderr
+
+
 def as_saved_by_people():
     commas = [[str(cell).replace(".", ",") for cell in row] for row in ROWS]
     yield "semicolons", table([["Messung 3"], [], HEADER, *commas, [";;;"]], ";", "\r\n").encode("cp1252")

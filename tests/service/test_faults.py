@@ -66,6 +66,7 @@ def test_an_agent_that_is_stuck_in_its_objective_stays_alive_and_ends_on_sigterm
         eventually(lambda: live.metrics("b")["annealnet_frames_received_total"] > 20, "two deadlines of heartbeats")
         assert live.get("b", "/state")["neighbours"]["a"]["health"] == "alive"
         assert live.post("b", {"x": 1}).status_code == 422
+        assert live.post("b", {}).status_code == 200
         with live.client.stream("GET", live.urls["a"] + "/stream"):
             live.processes["a"].terminate()
             # Anything that waited for the stream or a thread would take an hour.

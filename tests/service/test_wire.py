@@ -34,7 +34,9 @@ def frames(draw):
     head = draw(st.tuples(*[integers] * 6))
     messages = st.lists(st.builds(Message, st.sampled_from(Kind), st.integers(0, head[1]), shares()), max_size=3)
     records = st.builds(Record, integers, st.lists(names, max_size=2, unique=True).map(tuple), names)
-    return Frame(*head, tuple(draw(messages)), draw(st.none() | st.dictionaries(names, records, max_size=2)))
+    return Frame(
+        *head, tuple(draw(messages)), draw(st.none() | st.dictionaries(names, records, max_size=2)), draw(integers)
+    )
 
 
 def spelt_out(frame):
@@ -42,7 +44,7 @@ def spelt_out(frame):
         (kind, round_, sums.shape, sums.tobytes(), least.shape, least.tobytes(), labels)
         for kind, round_, (sums, least, labels) in frame.messages
     ]
-    return frame[:6], messages, repr(frame.records)
+    return frame[:6], frame.addressee, messages, repr(frame.records)
 
 
 def carrying(share):
@@ -52,7 +54,7 @@ def carrying(share):
 def body(form=None, numbers=b"", records=b"", kind=0, round_=0):
     form = form if isinstance(form, bytes | None) else json.dumps(form).encode()
     message = b"" if form is None else MESSAGE.pack(kind, round_, len(form)) + form + numbers
-    return HEAD.pack(1, 5, 3, 1, 0, 0, form is not None, len(records)) + records + message
+    return HEAD.pack(1, 5, 3, 1, 0, 0, 0, form is not None, len(records)) + records + message
 
 
 @seeded
@@ -114,7 +116,7 @@ BAD = {
     "bad UTF-8": body(b"\xff"),
     "an unknown kind": body([[0], [0], None], kind=9),
     "a message from the future": body([[0], [0], None], round_=7),
-    "a round out of range": HEAD.pack(1, 2**63, 3, 1, 0, 0, 0, 0),
+    "a round out of range": HEAD.pack(1, 2**63, 3, 1, 0, 0, 0, 0, 0),
     "too many messages": encode(Frame(1, 5, 3, 1, 0, 0, carrying(Share(np.zeros(1))).messages * 17))[4:],
 }
 
@@ -161,11 +163,11 @@ def test_messages_that_overfill_one_frame_arrive_in_several(monkeypatch):
 
 def test_version_one_keeps_its_layout():
     frame = Frame(
-        1, 2, 3, 4, 5, 6, (Message(Kind.GOSSIP, 2, Share(np.array([[0.5, -2.0]]))),), {"a": Record(7, ("b",))}
+        1, 2, 3, 4, 5, 6, (Message(Kind.GOSSIP, 2, Share(np.array([[0.5, -2.0]]))),), {"a": Record(7, ("b",))}, 8
     )
     expected = b"".join(
         [
-            struct.pack("<I6QHI", 117, 1, 2, 3, 4, 5, 6, 1, 18) + b'{"a":[7,["b"],""]}',
+            struct.pack("<I7QHI", 125, 1, 2, 3, 4, 5, 6, 8, 1, 18) + b'{"a":[7,["b"],""]}',
             struct.pack("<BQI", 2, 2, 16) + b"[[1,2],[0],null]" + struct.pack("<2d", 0.5, -2.0),
         ]
     )
