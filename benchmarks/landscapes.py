@@ -1,6 +1,6 @@
 """How often each method finds the global minimum of a many-well function, and how many evaluations it takes.
 
-    python benchmarks/landscapes.py [--runs N] [NAME...]      NAME is from functions.py, or "all"
+    python -m benchmarks.landscapes [--runs N] [NAME...]      NAME is from functions.py, or "all"
 
 A run succeeds if it ends within 0.1% of the region's half-width from the minimum. An evaluation gives a value and a
 gradient, or a value alone, at one point; in a network, every agent makes that many of its own term.
@@ -20,13 +20,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from functions import LANDSCAPES, make
 from scipy.optimize import dual_annealing, minimize
 
 from agent.methods.base import Task
 from agent.methods.search import Search
 from agent.problems.objective import load_objective
 from agent.topology import Ensemble, build
+from benchmarks.functions import LANDSCAPES, make
 from coordinator.study.design import design
 from coordinator.study.running import run
 

@@ -1,6 +1,6 @@
 """What recording costs the agents, and how quickly a recording of a million rows answers. Linux only.
 
-    python benchmarks/observer.py
+    python -m benchmarks.observer
 
 The cost is given twice. With and without: the agents' CPU time for each round of examples/paper.yaml, whose rounds
 are the cheapest that there are. That difference is small beside the noise of a busy machine, so also directly: the CPU

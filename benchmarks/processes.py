@@ -1,8 +1,8 @@
 """What real agent processes cost.
 
-    python benchmarks/processes.py                          # all but the long run
-    python benchmarks/processes.py fifty idle observer reader
-    python benchmarks/processes.py memory --rounds 1000000  # some minutes
+    python -m benchmarks.processes                          # all but the long run
+    python -m benchmarks.processes fifty idle observer reader
+    python -m benchmarks.processes memory --rounds 1000000  # some minutes
 
 The figures come from each agent's own /metrics, and so need Linux.
 """
@@ -15,11 +15,11 @@ from urllib.parse import urlsplit
 
 import numpy as np
 from scipy.optimize import least_squares
-from transport import paper, scrape
 
 from agent.limits import MAX_SPECTATORS
 from agent.service.client import client
 from agent.topology import build
+from benchmarks.transport import paper, scrape
 from coordinator.launch import Network
 
 CPU, RESIDENT, ROUND = "process_cpu_seconds_total", "process_resident_memory_bytes", "annealnet_round"

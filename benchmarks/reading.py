@@ -1,4 +1,4 @@
-"""How long users' files take to read, as they grow. Run: python benchmarks/reading.py"""
+"""How long users' files take to read, as they grow. Run: python -m benchmarks.reading"""
 
 import json
 import tempfile

@@ -3,7 +3,7 @@
 tvopt is not a dependency. Give it an environment of its own, and name that environment's Python:
 
     python -m venv /tmp/tvopt && /tmp/tvopt/bin/pip install tvopt==0.2.7
-    python benchmarks/study.py /tmp/tvopt/bin/python
+    python -m benchmarks.study /tmp/tvopt/bin/python
 
 Both run on one core, and are timed by its CPU time.
 """

@@ -1,6 +1,6 @@
 """Rounds per second of a ring of five that runs the paper's example, on four transports, in interleaved runs.
 
-    python benchmarks/transport.py [--repeats 3] [--rounds 5000] [--disropt PYTHON]
+    python -m benchmarks.transport [--repeats 3] [--rounds 5000] [--disropt PYTHON]
 
 DISROPT needs `mpirun` (Debian's openmpi-bin) and an environment of its own, whose interpreter `--disropt` names:
     python -m venv /tmp/disropt && /tmp/disropt/bin/pip install disropt
