@@ -5,7 +5,6 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -94,10 +93,10 @@ def read_recording(path: Path, topology: Topology) -> Recording:
     values, set_aside = array("d"), Counter[str]()
     with open_table(path, [TIME, SENSOR, TARGET, RANGE]) as table:
         factor = length_factor(table, "range", topology)
-        for row, following in pairwise(chain(table, [None])):
-            assert row
+        for row in (unread := iter(table)):
             sensor, target = row.text("sensor"), row.text("target")
-            if following is None and values and not (sensor and target):
+            # Anywhere but at the end a missing name is refused below, so looking ahead loses no row.
+            if values and not (sensor and target) and next(unread, None) is None:
                 log.warning("note: %s:%d: the last row is cut short, and left out", path, row.line)
                 break
             if sensor not in sensor_index:
