@@ -61,7 +61,7 @@ class Locate:
         annealed = ~warm & ~tracked[:, None]
         cooling = [self._settings.noise * size for size in COOLING] if annealed.any() else []
         chains = Chains(space, start, scene.scale, scene.weight)
-        stopping = Stopping(scene, tracked, last, space.unknowns)
+        stopping = Stopping(scene, tracked, last)
         centre, size = (scene.low + scene.high)[:, None] / 2, (scene.high - scene.low)[:, None]
 
         for count in range(MAX_SUMS):

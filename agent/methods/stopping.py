@@ -26,8 +26,8 @@ JUMP = 0.2
 
 
 class Stopping:
-    def __init__(self, scene: Survey, tracked: Mask, last: Recalled, unknowns: int) -> None:
-        self._scene, self._tracked, self._last, self._unknowns = scene, tracked, last, unknowns
+    def __init__(self, scene: Survey, tracked: Mask, last: Recalled) -> None:
+        self._scene, self._tracked, self._last = scene, tracked, last
         # Below this a cost is as good as zero, given the size of the ranges and the precision of the coordinates.
         grain = np.maximum(1e-9 * scene.scale, 4 * np.spacing(np.maximum(-scene.low, scene.high).max(1)))
         self._floor = (scene.weight * grain**2)[:, None]
@@ -57,7 +57,7 @@ class Stopping:
         apart = np.linalg.norm(now - winner, axis=-1)
         homing = np.linalg.norm(then - winner, axis=-1) <= apart / 2 + trust.SAME * self._scene.nearest[:, None]
         hope = np.where(steady & (sums > TRACKING_PATIENCE), 0, 2)[:, None] * chains.gain
-        margin = trust.margin(self._scene, chains.fit[chains.best], self._unknowns)
+        margin = trust.margin(self._scene, chains.fit[chains.best], space.unknowns)
         contending = cost - hope <= (least + margin)[:, None]
         awaited = ~settled & ~homing & (contending | ~(steady | (sums > PATIENCE))[:, None])
         return sums > LONG_PATIENCE or not awaited.any()
