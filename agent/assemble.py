@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from agent.methods import landscapes
+from agent.methods import posing
 from agent.methods.base import Method
-from agent.methods.locate import Locate
+from agent.methods.locate.method import Locate
 from agent.methods.paper import Recursion
 from agent.methods.search import Search
 from agent.node import Node
@@ -22,12 +22,12 @@ def make_method(topology: Topology, name: str) -> Method:
         sensor = Sensor(problem, entry)
         if isinstance(settings, Ensemble):
             return Locate(sensor, settings, seed)
-        landscape = partial(landscapes.of_sensor, sensor)
+        landscape = partial(posing.of_sensor, sensor)
     else:
         objective, region = load_objective(problem, entry.params, topology.folder), np.array(problem.region)
         if isinstance(settings, Ensemble):
             return Search(objective, region, settings, seed)
-        landscape = partial(landscapes.of_objective, objective, region)
+        landscape = partial(posing.of_objective, objective, region)
     return Recursion(name, topology.graph, landscape, settings, seed, topology.link_failure)
 
 

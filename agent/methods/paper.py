@@ -18,8 +18,8 @@ from agent.arrays import Array
 from agent.draws import link_up, normals
 from agent.errors import SolveError
 from agent.methods.base import Estimate, Gossip, Outcome, Share, Steps, Task
-from agent.methods.survey import Survey
-from agent.methods.trust import about_readings
+from agent.methods.locate.scene import Scene
+from agent.methods.locate.trust import about_readings
 from agent.results import Solution
 from agent.topology.graph import Graph
 from agent.topology.schema import Paper
@@ -72,7 +72,7 @@ class Landscape:
     """Of this agent's own term, at most."""
     noisy: bool = False
     """The term gives other numbers each time, as one that draws minibatches does."""
-    scene: Survey | None = None
+    scene: Scene | None = None
     """For ranging, what the agents found out about the readings."""
 
     @property

@@ -5,8 +5,8 @@ import numpy as np
 from agent.arrays import Array
 from agent.draws import generator
 from agent.methods.base import Steps, Task
+from agent.methods.locate.scene import look_around
 from agent.methods.paper import Landscape, Term
-from agent.methods.survey import survey
 from agent.problems.objective import Objective
 from agent.problems.outer import WithOuterPiece
 from agent.problems.ranging import Sensor
@@ -21,7 +21,7 @@ CURVATURE_MARGIN = 1.25
 
 
 def of_sensor(sensor: Sensor, task: Task) -> Steps[Landscape | None]:
-    scene = yield from survey(sensor, task.ranges, {}, 0)
+    scene = yield from look_around(sensor, task.ranges, {}, 0)
     if not scene.targets:
         return None
     space = sensor.space

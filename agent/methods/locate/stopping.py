@@ -3,10 +3,10 @@
 import numpy as np
 
 from agent.arrays import Mask
-from agent.methods import trust
-from agent.methods.descent import Chains
-from agent.methods.survey import Survey
-from agent.methods.tracking import Recalled
+from agent.methods.locate import trust
+from agent.methods.locate.chains import Chains
+from agent.methods.locate.memory import Recalled
+from agent.methods.locate.scene import Scene
 
 # Sums before a search may stop: from nothing, and from the last answer.
 FEWEST_SUMS = 7
@@ -26,7 +26,7 @@ JUMP = 0.2
 
 
 class Stopping:
-    def __init__(self, scene: Survey, tracked: Mask, last: Recalled) -> None:
+    def __init__(self, scene: Scene, tracked: Mask, last: Recalled) -> None:
         self._scene, self._tracked, self._last = scene, tracked, last
         # Below this a cost is as good as zero, given the size of the ranges and the precision of the coordinates.
         grain = np.maximum(1e-9 * scene.scale, 4 * np.spacing(np.maximum(-scene.low, scene.high).max(1)))

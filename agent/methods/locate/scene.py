@@ -17,7 +17,7 @@ ABSURD = 100.0
 
 
 @dataclass(frozen=True)
-class Survey:
+class Scene:
     """Each array has a row for each target. All but `ranges` are the same at every agent."""
 
     targets: tuple[str, ...]
@@ -44,7 +44,7 @@ class Survey:
         return np.equal(self.with_sigma, self.sensors)
 
 
-def survey(sensor: Sensor, ranges: Mapping[str, float], memory: Mapping[str, Array], width: int) -> Steps[Survey]:
+def look_around(sensor: Sensor, ranges: Mapping[str, float], memory: Mapping[str, Array], width: int) -> Steps[Scene]:
     """`memory` has `width` numbers for each target that this agent has solved for before."""
     total: Share = yield _share(sensor, ranges, memory, width)
     targets, before = total.names or (), total.sums[:, 0]
@@ -61,9 +61,7 @@ def survey(sensor: Sensor, ranges: Mapping[str, float], memory: Mapping[str, Arr
     sensors, with_sigma, weight, lengths = total.sums.T
     scale = np.maximum(lengths / sensors, 1e-3 * (-high - low).max(-1))
     nearest = np.clip(shortest[:, 0], 1e-3 * scale, scale)
-    return Survey(
-        targets, ranges, low, -high, scale, nearest, sensors, with_sigma, weight, before - sensors, remembered
-    )
+    return Scene(targets, ranges, low, -high, scale, nearest, sensors, with_sigma, weight, before - sensors, remembered)
 
 
 def _share(sensor: Sensor, ranges: Mapping[str, float], memory: Mapping[str, Array], width: int) -> Share:

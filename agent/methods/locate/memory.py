@@ -1,6 +1,6 @@
 """What one ranging solve leaves for the next.
 
-Each agent has its own memory, and one that has just started has none. So memories travel in the survey, as rows of
+Each agent has its own memory, and one that has just started has none. So memories travel in the first sum, as rows of
 numbers of which the least counts, and the solve uses only what comes back.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.limits import MAX_TARGETS
 from agent.methods.base import UNSET
-from agent.methods.offset import Offset
+from agent.methods.locate.offset import Offset
 
 # How many of a target's minima are kept, for chains to start from.
 WARM = 2

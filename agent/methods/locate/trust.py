@@ -3,8 +3,8 @@
 import numpy as np
 
 from agent.arrays import Array, Mask
-from agent.methods.descent import Chains
-from agent.methods.survey import Survey
+from agent.methods.locate.chains import Chains
+from agent.methods.locate.scene import Scene
 from agent.problems.ranging import Fit
 from agent.problems.space import Plane
 from agent.results import Alternative, Solution
@@ -25,7 +25,7 @@ POOR_DILUTION = 10.0
 SINGULAR_DILUTION = 1e4
 
 
-def distinct(chains: Chains, settled: Mask, scene: Survey, row: int) -> list[int]:
+def distinct(chains: Chains, settled: Mask, scene: Scene, row: int) -> list[int]:
     """One chain for each minimum that was found for the target in `row`, cheapest first."""
     points, cost = chains.space.embed(chains.x[row]), chains.fit.cost[row]
     # In a flat valley, a chain settles a few of its steps short of the bottom.
@@ -38,13 +38,13 @@ def distinct(chains: Chains, settled: Mask, scene: Survey, row: int) -> list[int
     return chosen
 
 
-def overruled(scene: Survey, answer: Fit, unknowns: int) -> Mask:
+def overruled(scene: Scene, answer: Fit, unknowns: int) -> Mask:
     """For each target, whether a robust loss discounts so many ranges that hardly any is left to check the answer."""
     spare = scene.sensors - unknowns
     return np.asarray((spare > 0) & (scene.sensors * answer.heeded / scene.weight - unknowns < HEEDED * spare))
 
 
-def margin(scene: Survey, answer: Fit, unknowns: int) -> Array:
+def margin(scene: Scene, answer: Fit, unknowns: int) -> Array:
     """For each target, how much more than the answer another minimum may cost and still fit within the noise."""
     spare, scatter = np.maximum(scene.sensors - unknowns, 1), _scatter(scene, answer, unknowns)
     stated = 2 * np.log(ODDS) * np.where(scatter > _chi_squared_limit(spare), scatter / spare, 1)
@@ -53,7 +53,7 @@ def margin(scene: Survey, answer: Fit, unknowns: int) -> Array:
     return np.asarray(np.where(scene.calibrated, stated, inferred))
 
 
-def about_readings(scene: Survey, row: int, unknowns: int) -> list[str]:
+def about_readings(scene: Scene, row: int, unknowns: int) -> list[str]:
     """The warnings that hold wherever the answer is, and under either method."""
     sensors, set_aside, warnings = int(scene.sensors[row]), int(scene.set_aside[row]), []
     if sensors <= unknowns:
@@ -65,7 +65,7 @@ def about_readings(scene: Survey, row: int, unknowns: int) -> list[str]:
     return warnings
 
 
-def judge(space: Plane, scene: Survey, row: int, minima: Array, fits: Fit) -> Solution:
+def judge(space: Plane, scene: Scene, row: int, minima: Array, fits: Fit) -> Solution:
     """The solution for the target in `row`, from its minima, cheapest first, and the network's totals at them."""
     free, answer = ~space.pinned, fits[0]
     x, cost, sensors, unknowns = minima[0], float(answer.cost), int(scene.sensors[row]), space.unknowns
@@ -113,12 +113,12 @@ def judge(space: Plane, scene: Survey, row: int, minima: Array, fits: Fit) -> So
     )
 
 
-def _scatter(scene: Survey, answer: Fit, unknowns: int) -> Array:
+def _scatter(scene: Scene, answer: Fit, unknowns: int) -> Array:
     """The squared errors that count as noise. Outliers do not, unless nearly every range is taken for one."""
     return np.asarray(np.where(overruled(scene, answer, unknowns), answer.misfit, answer.scatter))
 
 
-def _variance(scene: Survey, row: int, answer: Fit, unknowns: int) -> float | None:
+def _variance(scene: Scene, row: int, answer: Fit, unknowns: int) -> float | None:
     """Of a range with sigma 1, if anything shows it."""
     spare, scatter = scene.sensors[row] - unknowns, float(_scatter(scene, answer, unknowns)[row])
     if scene.with_sigma[row]:

@@ -17,12 +17,12 @@ import numpy as np
 from agent.arrays import Array, Mask
 from agent.draws import generator
 from agent.limits import MAX_FRAME_BYTES
-from agent.methods import trust
 from agent.methods.base import UNSET, Estimate, Outcome, Share, Steps, Task, summed
-from agent.methods.descent import Chains
-from agent.methods.stopping import PATIENCE, Stopping
-from agent.methods.survey import Survey, survey
-from agent.methods.tracking import WARM, Memory, recall
+from agent.methods.locate import trust
+from agent.methods.locate.chains import Chains
+from agent.methods.locate.memory import WARM, Memory, recall
+from agent.methods.locate.scene import Scene, look_around
+from agent.methods.locate.stopping import PATIENCE, Stopping
 from agent.problems.losses import squared
 from agent.problems.ranging import Fit, RangeTerm, Sensor
 from agent.results import Solution
@@ -48,7 +48,7 @@ class Locate:
 
     def solve(self, task: Task) -> Steps[Outcome]:
         sensor, space, memory = self._sensor, self._sensor.space, self._memory
-        scene = yield from survey(sensor, task.ranges, memory.rows(task.ranges), memory.width)
+        scene = yield from look_around(sensor, task.ranges, memory.rows(task.ranges), memory.width)
         if not scene.targets:
             self.estimate = None
             return Outcome("waiting")
@@ -85,7 +85,7 @@ class Locate:
                 solution.offset = last.offset
         return Outcome("converged", solutions)
 
-    def _starts(self, scene: Survey, minima: Array, rng: np.random.Generator) -> tuple[Array, Mask]:
+    def _starts(self, scene: Scene, minima: Array, rng: np.random.Generator) -> tuple[Array, Mask]:
         """A Latin hypercube over each target's box, led by the last solve's minima, and which chains are those."""
         targets, axes = scene.low.shape
         wanted = (CAUCHY_CHAINS if self._sensor.problem.loss == "cauchy" else CHAINS) * self._settings.effort
@@ -98,7 +98,7 @@ class Locate:
         start[warm] = minima[warm[:, :WARM]]
         return start, warm
 
-    def _elect(self, scene: Survey, chains: Chains, settled: Mask) -> dict[str, Solution]:
+    def _elect(self, scene: Scene, chains: Chains, settled: Mask) -> dict[str, Solution]:
         solutions = {}
         for row, target in enumerate(scene.targets):
             found = trust.distinct(chains, settled, scene, row)
@@ -106,7 +106,7 @@ class Locate:
             self._memory.keep(target, solutions[target].cost, chains.x[row, found])
         return solutions
 
-    def _learn_offset(self, scene: Survey, chains: Chains, term: RangeTerm, applied: float) -> Steps[None]:
+    def _learn_offset(self, scene: Scene, chains: Chains, term: RangeTerm, applied: float) -> Steps[None]:
         space, x, fit = chains.space, chains.x[chains.best], chains.fit[chains.best]
         # To a robust loss, an offset well above its scale makes outliers of most ranges. The squared loss sees it.
         doubtful = (scene.sensors > space.unknowns) & (fit.heeded < MOSTLY * scene.weight)

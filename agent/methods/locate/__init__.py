@@ -1,0 +1,1 @@
+"""Locating targets from sensors' readings."""
