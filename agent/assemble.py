@@ -13,7 +13,7 @@ from agent.node import Node
 from agent.problems.objective import load_objective
 from agent.problems.ranging import Sensor
 from agent.readings import Readings
-from agent.topology.schema import Ensemble, Ranging, Topology
+from agent.topology import Ensemble, Ranging, Topology
 
 
 def make_method(topology: Topology, name: str) -> Method:

@@ -27,7 +27,7 @@ from agent.network.membership import Membership, View
 from agent.network.solve import Job, Solve
 from agent.readings import Readings
 from agent.results import AgentResult, Status
-from agent.topology.schema import Topology
+from agent.topology import Topology
 
 HEARTBEATS_PER_DEADLINE = 8
 LONGEST_HEARTBEAT = 0.25  # seconds

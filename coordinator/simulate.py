@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 
 from agent.assemble import make_node
 from agent.results import Result
-from agent.topology.schema import Topology
+from agent.topology import Topology
 
 
 class Simulation:

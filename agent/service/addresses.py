@@ -2,7 +2,7 @@
 
 from itertools import count
 
-from agent.topology.schema import Topology
+from agent.topology import Topology
 from agent.topology.values import address
 
 LOOPBACK = "127.0.0.1"

@@ -16,7 +16,7 @@ from agent.service.driver import Driver
 from agent.service.routes import make_app
 from agent.service.server import Certificate, serve
 from agent.service.transport import stream_client
-from agent.topology.schema import Topology
+from agent.topology import Topology
 
 log = logging.getLogger("annealnet.agent")
 

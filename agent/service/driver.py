@@ -16,13 +16,13 @@ from agent.network.link import Link
 from agent.network.solve import Job
 from agent.results import ANSWERED
 from agent.service.client import AsyncClient
+from agent.service.counts import Counts
 from agent.service.handshake import Handshake
 from agent.service.history import Recent
 from agent.service.inlet import Inlet
-from agent.service.metrics import Counts
 from agent.service.models import Health, Neighbour, State
 from agent.service.outlets import Outlets
-from agent.topology.schema import Ranging, Topology
+from agent.topology import Ranging, Topology
 
 log = logging.getLogger("annealnet.agent")
 

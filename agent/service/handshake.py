@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from agent.errors import PeerError
 from agent.service.wire import VERSION
-from agent.topology.schema import Topology
+from agent.topology import Topology
 
 PROTOCOL, DIGEST, SENDER = "annealnet-protocol", "annealnet-digest", "annealnet-id"
 

@@ -9,8 +9,8 @@ from ssl import SSLError
 from agent.errors import PeerError
 from agent.network.frames import Frame
 from agent.service.client import AsyncClient, HTTPError, Response, explain
+from agent.service.counts import Counts
 from agent.service.handshake import Handshake
-from agent.service.metrics import Counts
 from agent.service.wire import Splitter, decode
 
 log = logging.getLogger("annealnet.agent")

@@ -1,37 +1,17 @@
-"""What an agent counts, and the same for Prometheus. The rounds touch only plain integers."""
+"""An agent's counts and state, for Prometheus."""
 
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, get_args
 
 from agent.results import Status
+from agent.service.driver import Driver
 
 if TYPE_CHECKING:
     from prometheus_client import Metric
 
-    from agent.service.driver import Driver
-
-
-@dataclass(slots=True)
-class Counts:
-    frames_sent: int = 0
-    frames_unsent: int = 0
-    frames_received: int = 0
-    bytes_sent: int = 0
-    bytes_received: int = 0
-    readings_accepted: int = 0
-    readings_rejected: int = 0
-    solves: Counter[str] = field(default_factory=Counter)
-    """By status."""
-    rejected: Counter[tuple[str, str]] = field(default_factory=Counter)
-    """Frames and handshakes, by neighbour and cause."""
-    refused: Counter[str] = field(default_factory=Counter)
-    """Requests, by cause."""
-
 
 class Metrics:
-    def __init__(self, driver: "Driver") -> None:
+    def __init__(self, driver: Driver) -> None:
         self._driver = driver
 
     def render(self) -> bytes:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from agent.limits import MAX_BACKLOG_BYTES, MAX_SPECTATORS
 from agent.network.frames import Frame
-from agent.service.metrics import Counts
+from agent.service.counts import Counts
 from agent.service.wire import encode
 
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from agent.files.documents import Where, dotted
 from agent.limits import MAX_TARGETS
 from agent.topology.origin import Origin
-from agent.topology.schema import Paper, Ranging, Topology
+from agent.topology.schema import Document, Paper, Ranging
 from agent.topology.values import address
 
 Faults = Iterator[tuple[Where, str]]
 
 
-def check(topology: Topology, origin: Origin) -> None:
+def check(topology: Document, origin: Origin) -> None:
     """Raise the first fault. Each rule may rely on those before it."""
     for rule in (_private_keys, _targets, _dimensions, _region, _geodetic, _urls):
         for where, cause in rule(topology, origin):
@@ -19,7 +19,7 @@ def check(topology: Topology, origin: Origin) -> None:
     _check_links(topology, origin)
 
 
-def _private_keys(topology: Topology, origin: Origin) -> Faults:
+def _private_keys(topology: Document, origin: Origin) -> Faults:
     kind = topology.problem.kind
     other, foreign = ("python", ["params"]) if kind == "ranging" else ("ranging", ["position", "ranges", "sigma"])
     for name, entry in topology.agents.items():
@@ -30,7 +30,7 @@ def _private_keys(topology: Topology, origin: Origin) -> Faults:
             yield ("agents", name), "needs a position, here or in its data file"
 
 
-def _targets(topology: Topology, origin: Origin) -> Faults:
+def _targets(topology: Document, origin: Origin) -> Faults:
     targets: set[str] = set()
     for name, entry in topology.agents.items():
         targets.update(entry.ranges)
@@ -42,7 +42,7 @@ def _targets(topology: Topology, origin: Origin) -> Faults:
                 yield where, "a Python objective has one solution, which is called x"
 
 
-def _points(topology: Topology) -> Iterator[tuple[Where, list[float]]]:
+def _points(topology: Document) -> Iterator[tuple[Where, list[float]]]:
     for name, entry in topology.agents.items():
         if entry.position:
             yield ("agents", name, "position"), entry.position
@@ -55,7 +55,7 @@ def _points(topology: Topology) -> Iterator[tuple[Where, list[float]]]:
         yield ("method", "start"), start
 
 
-def _dimensions(topology: Topology, origin: Origin) -> Faults:
+def _dimensions(topology: Document, origin: Origin) -> Faults:
     sizes = [(where, len(point)) for where, point in _points(topology)]
     if region := topology.problem.region:
         sizes.insert(sum(where[0] == "agents" for where, _ in sizes), (("problem", "region"), len(region)))
@@ -67,14 +67,14 @@ def _dimensions(topology: Topology, origin: Origin) -> Faults:
             yield where, f"ranging is in 2 or 3 dimensions, not {size}"
 
 
-def _region(topology: Topology, origin: Origin) -> Faults:
+def _region(topology: Document, origin: Origin) -> Faults:
     for axis, (low, high) in enumerate(topology.problem.region or ()):
         # Longitudes run eastwards from the first, across the date line if need be.
         if low > high and not (topology.geodetic and axis == 1):
             yield ("problem", "region", axis), f"must be [low, high], but {low:g} is above {high:g}"
 
 
-def _geodetic(topology: Topology, origin: Origin) -> Faults:
+def _geodetic(topology: Document, origin: Origin) -> Faults:
     problem = topology.problem
     if not (isinstance(problem, Ranging) and topology.geodetic):
         return
@@ -93,14 +93,14 @@ def _geodetic(topology: Topology, origin: Origin) -> Faults:
             yield where, f"the longitude {longitude:g} is not within ±360; wgs84 takes degrees"
 
 
-def _urls(topology: Topology, origin: Origin) -> Faults:
+def _urls(topology: Document, origin: Origin) -> Faults:
     owners: dict[object, str] = {}
     for name, entry in topology.agents.items():
         if entry.url and (owner := owners.setdefault(address(entry.url), name)) != name:
             yield ("agents", name, "url"), f"{owner!r} already has the address {entry.url}"
 
 
-def _check_links(topology: Topology, origin: Origin) -> None:
+def _check_links(topology: Document, origin: Origin) -> None:
     for index, link in enumerate(topology.links if isinstance(topology.links, list) else ()):
         for name in link:
             if name not in topology.agents:

@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from agent.topology.schema import Topology
+from agent.topology.reading import Topology
 
 NULL = {"type": "null"}
 

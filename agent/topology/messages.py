@@ -11,18 +11,18 @@ from agent.topology.origin import did_you_mean
 from agent.topology.schema import (
     AgentEntry,
     Clock,
+    Document,
     Ensemble,
     Paper,
     PythonObjective,
     Radius,
     Ranging,
     Section,
-    Topology,
 )
 
 # Each section by the start of pydantic's path to it, which includes the chosen kind.
 SECTIONS: dict[Where, type[Section]] = {
-    (): Topology,
+    (): Document,
     ("agents",): AgentEntry,
     ("problem", "ranging"): Ranging,
     ("problem", "python"): PythonObjective,

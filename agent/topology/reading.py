@@ -13,9 +13,25 @@ from agent.files.documents import line_of, plain, read_document
 from agent.topology.checks import check
 from agent.topology.messages import explain
 from agent.topology.origin import Origin, Private, did_you_mean
-from agent.topology.schema import PRIVATE_KEYS, Topology, fold_keys
+from agent.topology.schema import PRIVATE_KEYS, Document, fold_keys
 from agent.topology.sensors import read_sensors
 from agent.topology.values import lower
+
+
+class Topology(Document):
+    """A network of agents and the problem that they solve."""
+
+    def changed(self, changes: Mapping[str, Any]) -> "Topology":
+        """A copy with other values under dotted keys, such as {"method.c_gamma": 0}, checked as a file is."""
+        # Defaults are left out, so that a change of method does not bring the old one's keys along.
+        data = self.model_dump(mode="json", exclude_unset=True)
+        for key, value in changes.items():
+            _assign(data, key, plain(value))
+        origin = self._origin
+        # A fault lies in the changes, so it must not be blamed on a line of the file.
+        copy = _assemble(data, Origin(origin.folder, None, origin.private, origin.only))
+        copy._origin = origin
+        return copy
 
 
 def load(path: str | PathLike[str], *, private: Private = "all", only: str | None = None) -> Topology:
@@ -35,18 +51,6 @@ def build(
 ) -> Topology:
     """As `load`, for the same keys in Python data. Relative paths start at `folder`."""
     return _assemble(plain(mapping), Origin(Path(folder).absolute(), None, private, only))
-
-
-def rebuild(topology: Topology, changes: Mapping[str, Any]) -> Topology:
-    # Defaults are left out, so that a change of method does not bring the old one's keys along.
-    data = topology.model_dump(mode="json", exclude_unset=True)
-    for key, value in changes.items():
-        _assign(data, key, plain(value))
-    origin = topology._origin
-    # A fault lies in the changes, so it must not be blamed on a line of the file.
-    copy = _assemble(data, Origin(origin.folder, None, origin.private, origin.only))
-    copy._origin = origin
-    return copy
 
 
 def _assign(data: dict[str, Any], key: str, value: Any) -> None:

@@ -172,8 +172,8 @@ Links = Annotated[
 ]
 
 
-class Topology(Section):
-    """A network of agents and the problem that they solve."""
+class Document(Section):
+    """The keys of a topology, and what follows from them. Reading checks it, and makes it a `Topology`."""
 
     seed: Annotated[int, Field(ge=0, lt=2**128), Numeric] = Field(default=0, description="Keys every random draw.")
     agents: dict[Name, AgentEntry] = Field(
@@ -280,12 +280,6 @@ class Topology(Section):
         agreed = self.public() | {"agents": self.graph.names}
         return hashlib.sha256(json.dumps(agreed, sort_keys=True).encode()).hexdigest()
 
-    def changed(self, changes: Mapping[str, Any]) -> "Topology":
-        """A copy with other values under dotted keys, such as {"method.c_gamma": 0}, checked as a file is."""
-        from agent.topology.reading import rebuild  # Reading is built on these models.
-
-        return rebuild(self, changes)
-
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         copy = super().model_copy(update=update, deep=deep)
         for cached in ("graph", "_digest"):
@@ -295,7 +289,7 @@ class Topology(Section):
     def __eq__(self, other: object) -> bool:
         """Where a topology came from does not count. The order of its agents does, since a ring follows it."""
         return (
-            isinstance(other, Topology)
+            isinstance(other, Document)
             and list(self.agents) == list(other.agents)
-            and all(getattr(self, key) == getattr(other, key) for key in Topology.model_fields)
+            and all(getattr(self, key) == getattr(other, key) for key in Document.model_fields)
         )
