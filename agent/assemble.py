@@ -35,6 +35,7 @@ def make_node(
     topology: Topology, name: str, *, boot: int = 0, now: float = 0.0, patience: float = 0.0, inline: bool = True
 ) -> Node:
     max_age = topology.problem.max_age if isinstance(topology.problem, Ranging) else None
-    readings = Readings(topology.agents[name].ranges, max_age, now)
+    track = isinstance(topology.problem, Ranging) and topology.problem.track
+    readings = Readings(topology.agents[name].ranges, max_age, now, track=track)
     method = make_method(topology, name)
     return Node(name, topology, method, readings, boot=boot, now=now, patience=patience, inline=inline)

@@ -1,7 +1,11 @@
 """The cap on every buffer and count that a file, a client or a neighbour could otherwise grow."""
 
 MAX_AGENTS = 10_000
+# Targets that one agent hears, and that a whole site has.
 MAX_TARGETS = 256
+MAX_SITE_TARGETS = 20_000
+# Of a tracked target, that no solve has used yet.
+MAX_READINGS_PER_TARGET = 256
 MAX_NAME_LENGTH = 128
 MAX_DIMENSIONS = 1_000
 # Coordinates and ranges; their squares, over the smallest sigma squared, still fit a float.

@@ -24,6 +24,7 @@ from agent.methods.base import Estimate, Method, Outcome, Task
 from agent.network.frames import Frame
 from agent.network.link import Link
 from agent.network.membership import Membership, View
+from agent.network.sequence import Sequence
 from agent.network.solve import Job, Solve
 from agent.readings import Readings
 from agent.results import AgentResult, Status
@@ -48,7 +49,8 @@ class Node:
     ) -> None:
         """`patience` is extra seconds for the neighbours to start. Unless `inline`, the driver calls each `job`."""
         self.name, self.boot, self.readings = name, boot, readings
-        self._graph, self._method, self._inline = topology.graph, method, inline
+        self._graph, self._inline = topology.graph, inline
+        self._method = Sequence(method, topology, name, readings)
         self._period, self._deadline = topology.clock.period, topology.clock.deadline
         self._beat = min(self._deadline / HEARTBEATS_PER_DEADLINE, LONGEST_HEARTBEAT)
         failure, due = topology.link_failure, now + self._deadline + patience
@@ -84,7 +86,7 @@ class Node:
 
     @property
     def _pending(self) -> bool:
-        return not self.view.fault and (self._wanted > self._solved or self.readings.fresh)
+        return not self.view.fault and (self._wanted > self._solved or any(self.readings.changed.values()))
 
     def result(self) -> AgentResult:
         status = self.status
@@ -203,8 +205,8 @@ class Node:
     def _start(self, now: float) -> None:
         self._name_solve()
         self._wanted = max(self._wanted, self._solved + 1)
-        self.readings.fresh = False
-        task = Task(len(self.view.members), self._solved, self.readings.snapshot())
+        self.readings.changed.clear()
+        task = Task(self.view.members, index=self._solved)
         branches = [self.links[name] for name in self.view.branches]
         self._solve = Solve(self._method.solve(task), self._linked, branches, now, self._longest_wait)
 
@@ -224,7 +226,12 @@ class Node:
             solve=self.solve_id,
             rounds=outcome.rounds or rounds,
             seconds=seconds,
-            solutions=outcome.solutions,
+            solutions={
+                target: solution.model_copy(update={"solve": self.solve_id, "agents": list(self.view.members)})
+                for target, solution in outcome.solutions.items()
+            },
+            positions=self._method.positions,
+            evaluations=outcome.evaluations,
             estimate=outcome.own or {target: solution.x for target, solution in outcome.solutions.items()},
             agents=list(self.view.members),
             missing=missing,
@@ -233,8 +240,9 @@ class Node:
 
     def _retry_on_readings(self) -> None:
         """While a member cannot solve, new readings anywhere ask it to try again."""
-        if self.readings.fresh:
-            self.readings.fresh, self._wanted = False, self._solved + 1
+        if any(self.readings.changed.values()):
+            self.readings.changed.clear()
+            self._wanted = self._solved + 1
         if self._wanted > self._solved and self._membership.own.fault:
             self._announce("")
 

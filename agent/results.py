@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 Status = Literal["waiting", "solving", "converged", "finished", "stalled"]
+FixStatus = Literal["ok", "ambiguous", "inconsistent", "too few sensors"]
 ANSWERED: tuple[Status, ...] = ("converged", "finished")
 
 
@@ -30,6 +31,26 @@ class Solution(BaseModel):
     sensors: int | None = Field(default=None, description="Ranging: how many sensors' readings were used.")
     set_aside: int = Field(default=0, description="Ranging: how many readings were left out as absurd.")
     offset: float | None = Field(default=None, description="With learn_offset: what was taken off every range.")
+    status: FixStatus = Field(default="ok", description="Act on x only if this is `ok`.")
+    r95: float | None = Field(default=None, description="The truth is within this distance of x 95 times in 100.")
+    time: float | None = Field(default=None, description="The moment that x describes, in seconds since 1970.")
+    velocity: list[float] | None = Field(default=None, description="Of a tracked target, in lengths a second.")
+    solve: str | None = Field(default=None, description="Names the solve of this target. No other has the name.")
+    agents: list[str] = Field(default=[], description="The agents over whose terms x is the optimum.")
+    rounds: int | None = Field(default=None, description="How many rounds that solve took.")
+
+
+class Fix(Solution):
+    """A solution as it is sent out: with its target, and with no point unless the readings can give one."""
+
+    target: str
+    x: list[float] | None  # type: ignore[assignment]
+
+    @classmethod
+    def of(cls, target: str, solution: Solution) -> "Fix":
+        blank = {"x": None, "r95": None, "covariance": None, "velocity": None, "alternatives": []}
+        withheld = blank if solution.status == "too few sensors" else {}
+        return cls.model_construct(None, **vars(solution) | withheld, target=target)
 
 
 class AgentResult(BaseModel):
@@ -46,6 +67,8 @@ class AgentResult(BaseModel):
     agents: list[str] = Field(default=[], description="The agents that took part.")
     missing: list[str] = Field(default=[], description="The agents of the topology that did not.")
     partial: bool = Field(default=False, description="Some agents did not take part.")
+    positions: dict[str, Solution] = Field(default={}, description="Of the agents that were surveyed.")
+    evaluations: int | None = Field(default=None, description="Of this agent's Python objective, in the last solve.")
 
 
 class Result(BaseModel):
@@ -58,6 +81,8 @@ class Result(BaseModel):
     agents: dict[str, dict[str, list[float]]] = Field(description="Each agent's own answer.")
     missing: list[str] = Field(default=[], description="Agents that did not take part.")
     reason: str | None = Field(default=None, description="Why there is no answer.")
+    positions: dict[str, Solution] = Field(default={}, description="Of the agents that were surveyed.")
+    evaluations: int | None = Field(default=None, description="Of a Python objective, by the agent that made most.")
 
     @classmethod
     def of(cls, replies: list[AgentResult]) -> "Result":
@@ -74,4 +99,6 @@ class Result(BaseModel):
             agents={reply.id: reply.estimate for reply in replies},
             missing=speaker.missing,
             reason=speaker.reason or idle,
+            positions=speaker.positions,
+            evaluations=max((reply.evaluations for reply in replies if reply.evaluations is not None), default=None),
         )

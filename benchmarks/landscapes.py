@@ -75,7 +75,7 @@ class Counted:
 def ensemble(case, runs, **settings):
     for seed in range(runs):
         objective = Counted(load_objective(case.topology.problem, case.params, case.topology.folder))
-        steps, total = Search(objective, np.array(case.region), Ensemble(**settings), seed).solve(Task(1)), None
+        steps, total = Search(objective, np.array(case.region), Ensemble(**settings), seed).solve(Task(("a",))), None
         try:
             while True:
                 total = steps.send(total)

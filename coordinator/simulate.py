@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 
 from agent.assemble import make_node
+from agent.readings import Submitted
 from agent.results import Result
 from agent.topology import Topology
 
@@ -32,10 +33,11 @@ class Simulation:
         seconds = time.perf_counter() - began
         return Result.of([node.result() for node in self.nodes.values()]).model_copy(update={"seconds": seconds})
 
-    def solve(self, readings: Mapping[str, Mapping[str, float | None]], *, replace: bool = False) -> Result:
-        """Give agents new ranges, and solve with them. With `replace`, every other reading is withdrawn."""
+    def solve(self, readings: Mapping[str, Submitted], *, replace: bool = False) -> Result:
+        """Give agents new readings, and solve with them. With `replace`, every other reading is withdrawn."""
         for name, node in self.nodes.items():
             node.readings.submit(readings.get(name, {}), 0.0, replace=replace)
+            node.readings.changed[""] = True
         return self.settle()
 
 

@@ -1,12 +1,11 @@
-"""What a method is: a generator that stops wherever it needs the other agents.
+"""What a method is: for each target, a generator that stops wherever it needs the other agents.
 
-It yields a `Share` and gets back the total of every agent's share, the same to the last bit at each of them. Or it
-yields `Gossip` and gets back its neighbours' states. The node carries the messages, so the mathematics reads from top
-to bottom and knows nothing of links, losses or clocks. When the members change, the node drops the generator and asks
-for a new one.
+It yields a `Share` and gets back the total of every member's share, the same to the last bit at each of them. The node
+carries the messages, so the mathematics reads from top to bottom and knows nothing of links, losses or clocks. When a
+member is lost, the node drops the generator and begins another from the last state that the method kept.
 """
 
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.errors import SolveError
+from agent.readings import Reading
 from agent.results import Solution, Status
 
 NOTHING: Array = np.zeros(0)
@@ -55,16 +55,37 @@ class Estimate(NamedTuple):
     """From 0 to 1; a rough guide under `ensemble`, which stops by itself."""
 
 
-@dataclass(frozen=True)
-class Task:
-    """What one solve works on."""
+State = Mapping[str, Array]
+"""What a method keeps about a target. It is public, the same at every member, and never changed once kept."""
 
-    members: int
-    """How many agents take part."""
+
+def _ignore(_: object) -> None:
+    pass
+
+
+class Task(NamedTuple):
+    """What one solve works on. All but `readings` are the same at every member."""
+
+    agents: tuple[str, ...]
+    """The members, sorted."""
+    target: str = "x"
+    """Or `SURVEY`."""
+    readings: tuple[Reading, ...] = ()
+    """This agent's own, oldest first. It may have none."""
+    state: State | None = None
+    """The newest that was kept, in this solve or an earlier one."""
+    resumed: bool = False
+    """The solve that kept `state` was cut short."""
+    regrouped: bool = False
+    """`state` was kept by other members than these, so the costs in it belong to another sum."""
     index: int = 0
-    """How many solves these same members have finished before this one. All of them have the same number."""
-    ranges: Mapping[str, float] = field(default_factory=dict)
-    """A snapshot of this agent's readings."""
+    """How many solves these members have finished in a row before this one."""
+    keep: Callable[[State], None] = _ignore
+    show: Callable[[Estimate], None] = _ignore
+
+    @property
+    def ranges(self) -> dict[str, float]:
+        return {r.other or self.target: r.value for r in self.readings if r.kind == "ranges" and r.value is not None}
 
 
 @dataclass(frozen=True)
@@ -78,6 +99,8 @@ class Outcome:
     """This agent's own points, where they can differ from the solutions."""
     rounds: int | None = None
     """Set by a method that counts its own rounds."""
+    evaluations: int | None = None
+    """Of a Python objective, by this agent."""
 
 
 T = TypeVar("T")
@@ -86,8 +109,6 @@ Steps = Generator[Share | Gossip, Any, T]
 
 class Method(Protocol):
     """One agent's side of a method. It lives as long as the agent, and may remember earlier solves."""
-
-    estimate: Estimate | None
 
     def solve(self, task: Task) -> Steps[Outcome]:
         """Raises `SolveError` for trouble that only this agent can see."""
@@ -105,3 +126,16 @@ def summed(terms: Array, at: Array) -> Steps[Array]:
     if -total.least.sum() > 1e-6 * (1 + abs(checksum)):
         raise SolveError(OUT_OF_STEP)
     return total.sums
+
+
+def add_up(sums: Mapping[str, Array], least: Mapping[str, Array] | None = None) -> Steps[dict[str, Array]]:
+    """One sum with named parts: the total of each of `sums`, and the minimum of each of `least`."""
+    groups = sums, least or {}
+    flat = [np.concatenate([np.ravel(part) for part in parts.values()] or [NOTHING], dtype=float) for parts in groups]
+    total: Share = yield Share(flat[0], flat[1])
+    named = {}
+    for parts, numbers in zip(groups, (total.sums, total.least), strict=True):
+        at = 0
+        for name, part in parts.items():
+            named[name] = numbers[at : (at := at + np.size(part))].reshape(np.shape(part))
+    return named

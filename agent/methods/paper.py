@@ -116,7 +116,7 @@ class Recursion:
             return Outcome("waiting")
         x = yield from self._anneal(plan)
         targets, term = plan.landscape.targets, plan.landscape.term
-        mean = (yield Share(x)).sums / task.members
+        mean = (yield Share(x)).sums / len(task.agents)
         cost = (yield Share(term(mean)[0])).sums
         self._done = 0
         solutions = {target: self._report(plan, row, mean[row], cost[row]) for row, target in enumerate(targets)}

@@ -6,7 +6,7 @@ import math
 import secrets
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from queue import SimpleQueue
 
@@ -14,7 +14,8 @@ from agent.assemble import make_node
 from agent.network.frames import Frame
 from agent.network.link import Link
 from agent.network.solve import Job
-from agent.results import ANSWERED
+from agent.readings import Submitted
+from agent.results import ANSWERED, Fix
 from agent.service.client import AsyncClient
 from agent.service.counts import Counts
 from agent.service.handshake import Handshake
@@ -41,6 +42,8 @@ class Driver:
         self.counts, self.history = Counts(), Recent()
         self.outlets = Outlets(self.node.links, self.counts)
         self.inlets: dict[str, Inlet] = {}
+        self.on_fix: list[Callable[[Fix], None]] = []
+        """Each is called, on the event loop, with every new fix that this agent comes to hold."""
         self._jobs: SimpleQueue[Job] = SimpleQueue()
         self._job: Job | None = None
         self._alarm: asyncio.Handle | None = None
@@ -64,8 +67,10 @@ class Driver:
     def now(self) -> float:
         return time.monotonic() - self._origin
 
-    def submit(self, ranges: Mapping[str, float | None], *, replace: bool, solve: bool) -> None:
-        self.node.readings.submit(ranges, self.now(), replace=replace, solve=solve)
+    def submit(self, readings: Submitted, *, replace: bool, solve: bool) -> None:
+        self.node.readings.submit(readings, self.now(), replace=replace, solve=solve)
+        if solve and not readings:
+            self.node.readings.changed[""] = True
         self._ring()
 
     def greet(self, neighbour: str) -> None:
@@ -189,6 +194,9 @@ class Driver:
         self._answer = answer
         self.counts.solves[answer.status] += 1
         self.history.add_result(self.node.round, answer, with_round=stepped)
+        for target, solution in answer.solutions.items():
+            for listener in self.on_fix:
+                listener(Fix.of(target, solution))
         # A tracking network solves many times a second, so only a change of outcome is news.
         if (answer.status, answer.reason, answer.agents) == (before.status, before.reason, before.agents):
             return

@@ -81,7 +81,7 @@ def make_app(driver: Driver, *, secured: bool = False) -> FastAPI:
             driver.counts.readings_rejected += 1
             return _json({"detail": str(error)}, 422)
         driver.counts.readings_accepted += 1
-        return _json(Receipt(id=node.name, status=node.status, targets=sorted(node.readings.snapshot())))
+        return _json(Receipt(id=node.name, status=node.status, targets=node.readings.targets()))
 
     @app.get("/stream", response_class=Stream, status_code=200, **data)
     async def stream(

@@ -93,6 +93,10 @@ class Ranging(Section):
     max_age: Positive | None = Field(
         default=None, description="Seconds after which a reading expires. By default, never."
     )
+    track: bool = Field(default=False, description="Targets move smoothly: carry each one's state from fix to fix.")
+    answers: Annotated[Literal["everywhere", "nearby"], AnyCase] = Field(
+        default="everywhere", description="Every agent holds every answer, or only those of the targets that it hears."
+    )
 
 
 class PythonObjective(Section):

@@ -14,16 +14,17 @@ from agent.methods.paper import Landscape, Plan, Recursion, Term
 from agent.network.exchange import combine
 from agent.problems.outer import WithOuterPiece
 from agent.problems.ranging import RangeTerm
+from agent.readings import Reading
 from agent.topology import Topology
 
 
 def plans(topology: Topology) -> list[Plan]:
     """What the agents agree before the first step of the paper's method, in the order of the graph's names."""
     names = topology.graph.names
-    agents = [
-        cast(Recursion, make_method(topology, name)).plan(Task(len(names), ranges=topology.agents[name].ranges))
-        for name in names
-    ]
+    agents = []
+    for name in names:
+        own = tuple(Reading("ranges", value, other=target) for target, value in topology.agents[name].ranges.items())
+        agents.append(cast(Recursion, make_method(topology, name)).plan(Task(names, readings=own)))
     total = None
     agreed: list[Plan | None] = []
     while not agreed:

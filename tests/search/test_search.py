@@ -123,7 +123,7 @@ def test_the_estimate_only_improves_and_ends_at_the_answer():
 
 
 def test_sums_fit_a_frame_in_the_most_dimensions_at_the_most_effort():
-    steps = searcher(moved(rastrigin, 1), box(MAX_DIMENSIONS), effort=100).solve(Task(1))
+    steps = searcher(moved(rastrigin, 1), box(MAX_DIMENSIONS), effort=100).solve(Task(("a",)))
     share = next(steps)
     for _ in range(12):
         assert share.sums.nbytes + share.least.nbytes < MAX_FRAME_BYTES / 2

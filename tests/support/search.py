@@ -19,7 +19,7 @@ def searcher(f, region, seed=0, **settings):
 
 def together(searches, each_sum=lambda total: None):
     """Every agent's solution."""
-    agents, total, solutions = [search.solve(Task(len(searches))) for search in searches], None, []
+    agents, total, solutions = [search.solve(Task(("a",) * len(searches))) for search in searches], None, []
     while True:
         shares = []
         for agent in agents:

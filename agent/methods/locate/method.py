@@ -44,13 +44,11 @@ class Locate:
     def __init__(self, sensor: Sensor, settings: Ensemble, seed: int) -> None:
         self._sensor, self._settings, self._seed = sensor, settings, seed
         self._memory = Memory(sensor.space.dimension)
-        self.estimate: Estimate | None = None
 
     def solve(self, task: Task) -> Steps[Outcome]:
         sensor, space, memory = self._sensor, self._sensor.space, self._memory
         scene = yield from look_around(sensor, task.ranges, memory.rows(task.ranges), memory.width)
         if not scene.targets:
-            self.estimate = None
             return Outcome("waiting")
         last = recall(scene.remembered)
         term = sensor.term(scene.targets, {name: max(r - last.offset, 0.0) for name, r in scene.ranges.items()})
@@ -72,7 +70,7 @@ class Locate:
                 noise = rng.standard_normal(start.shape) * (annealed * scene.scale[:, None])[..., None]
                 chains.trial = space.move(chains.trial, temperature * noise)
             x, cost = chains.x[chains.best], chains.fit.cost[chains.best]
-            self.estimate = Estimate(scene.targets, x, cost, temperature, chains.x, min(count / PATIENCE, 0.95))
+            task.show(Estimate(scene.targets, x, cost, temperature, chains.x, min(count / PATIENCE, 0.95)))
             if stopping.done(chains, count + 1):
                 break
         else:

@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.draws import generator
-from agent.methods.base import Estimate, Outcome, Steps, Task
+from agent.methods.base import Outcome, Steps, Task
 from agent.methods.search.explore import Explorer
 from agent.methods.search.finish import MEASUREMENTS, Finish, average, polish
 from agent.methods.search.landscape import TARGET, Landscape, agreed
@@ -22,10 +22,9 @@ class Search:
     def __init__(self, objective: Objective, region: Array, settings: Ensemble, seed: int) -> None:
         self._objective, self._region = objective, np.asarray(region, dtype=float)
         self._settings, self._seed = settings, seed
-        self.estimate: Estimate | None = None
 
     def solve(self, task: Task) -> Steps[Outcome]:
-        land, rng = Landscape(self._objective, self._region, self._show), generator(self._seed, "search")
+        land, rng = Landscape(self._objective, self._region, task.show), generator(self._seed, "search")
         yield from land.examine(rng)
         finish = yield from self._search(land, rng)
         x, costs = (yield from agreed(land.place(finish.points))), finish.costs
@@ -52,9 +51,6 @@ class Search:
         explorer = Explorer(land, self._settings, rng)
         found = yield from explorer.explore()
         return (yield from average(land, found, explorer.centres, self._settings.effort))
-
-    def _show(self, estimate: Estimate) -> None:
-        self.estimate = estimate
 
 
 def _warnings(land: Landscape, point: Array) -> list[str]:
