@@ -1,13 +1,14 @@
 """Asking every agent of a running network how it is."""
 
+import asyncio
 import json
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from agent.service.client import Client, HTTPError, client, explain
+from agent.service.client import AsyncClient, HTTPError, async_client, explain
 from agent.service.models import State
+from agent.service.resolver import Resolver
 
 TIMEOUT = 3.0
 AT_ONCE = 64
@@ -30,13 +31,19 @@ class Report(NamedTuple):
 
 
 def survey(urls: Mapping[str, str], token: str | None, ca: Path | None) -> list[Report]:
-    with client(token, ca, timeout=TIMEOUT) as http, ThreadPoolExecutor(AT_ONCE) as pool:
-        return list(pool.map(lambda name: _ask(http, name, urls[name]), urls))
+    async def ask_all() -> list[Report]:
+        Resolver.install()
+        places = asyncio.Semaphore(AT_ONCE)
+        async with async_client(token, ca, timeout=TIMEOUT) as http:
+            return await asyncio.gather(*(_ask(http, places, name, url) for name, url in urls.items()))
+
+    return asyncio.run(ask_all())
 
 
-def _ask(http: Client, name: str, url: str) -> Report:
+async def _ask(http: AsyncClient, places: asyncio.Semaphore, name: str, url: str) -> Report:
     try:
-        state = State.model_validate(http.get(f"{url}/state").raise_for_status().json())
+        async with places:
+            state = State.model_validate((await http.get(f"{url}/state")).raise_for_status().json())
     except HTTPError as error:
         return Report(name, url, trouble=explain(error))
     except ValueError:

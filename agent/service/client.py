@@ -1,5 +1,6 @@
 """httpx clients for talking to agents. They ignore proxy settings, which would capture loopback requests too."""
 
+import socket
 import ssl
 from functools import cache
 from pathlib import Path
@@ -9,9 +10,13 @@ import httpx
 from httpx import AsyncClient as AsyncClient
 from httpx import Client as Client
 from httpx import HTTPError as HTTPError
+from httpx import HTTPStatusError as HTTPStatusError
 from httpx import Response as Response
 
 from agent.errors import InputError
+
+# OpenSSL's codes for what only its strict mode refuses, such as an authority with no key usage.
+STRICT_CHECKS = range(78, 95)
 
 
 @cache
@@ -45,18 +50,35 @@ def _settings(token: str | None, ca: Path | None, timeout: float) -> dict[str, A
     return {"headers": bearer(token), "verify": trusting(ca), "timeout": timeout, "limits": limits, "trust_env": False}
 
 
-def explain(error: Exception) -> str:
+def explain(error: BaseException) -> str:
     """Why a request failed, in a few words."""
     if isinstance(error, httpx.HTTPStatusError):
-        status = error.response.status_code
-        return "the token is missing or wrong" if status == 401 else f"it answered with HTTP status {status}"
+        return _explain_status(error.response)
     if isinstance(error, httpx.TimeoutException):
         return "no reply in time"
     cause: BaseException | None = error
     while cause is not None:
         if isinstance(cause, ssl.SSLCertVerificationError):
-            return f"its certificate is not trusted: {cause.verify_message}; see --ca"
+            remedy = "see --ca"
+            if cause.verify_code in STRICT_CHECKS:
+                remedy = "Python 3.13 and later check this, so make it anew with the recipe in the manual, under TLS"
+            return f"its certificate is not trusted: {cause.verify_message}; {remedy}"
+        if isinstance(cause, socket.gaierror):
+            return f"its name cannot be looked up: {cause.strerror}"
         if isinstance(cause, ConnectionRefusedError):
             return "nothing is listening there"
         cause = cause.__cause__ or cause.__context__
     return str(error) or type(error).__name__
+
+
+def _explain_status(response: Response) -> str:
+    status = response.status_code
+    if status == 401:
+        return "the token is missing or wrong"
+    if status == 426:
+        return "a proxy speaks HTTP/1.0 to it (HTTP 426): make that 1.1, in nginx with `proxy_http_version 1.1;`"
+    if response.is_redirect:
+        # Following it would hand the token to whoever is named.
+        to = response.headers.get("location", "").partition("?")[0][:200]
+        return f"it redirects to {to!r} (HTTP {status}), which is not followed: give the final address as its url"
+    return f"it answered with HTTP status {status}"

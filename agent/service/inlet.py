@@ -8,7 +8,7 @@ from ssl import SSLError
 
 from agent.errors import PeerError
 from agent.network.frames import Frame
-from agent.service.client import AsyncClient, HTTPError, Response, explain
+from agent.service.client import AsyncClient, HTTPError, HTTPStatusError, Response, explain
 from agent.service.counts import Counts
 from agent.service.handshake import Handshake
 from agent.service.wire import Splitter, decode
@@ -50,8 +50,9 @@ class Inlet:
                 if self.problem is None:
                     pause = SHORTEST_PAUSE
                 self.problem = explain(error)
-                # A neighbour that is not up yet is nothing to worry about, but one with a bad certificate is.
-                level = logging.WARNING if isinstance(error.__cause__, SSLError) else logging.INFO
+                # A neighbour that is not up yet is nothing to worry about, but a bad certificate or proxy is.
+                refused = isinstance(error, HTTPStatusError) and not error.response.is_server_error
+                level = logging.WARNING if refused or isinstance(error.__cause__, SSLError) else logging.INFO
                 self._log_once(f"{type(error)} {level}", level, f"cannot hear {self._neighbour} at {self._url}")
             await asyncio.sleep(SHORTEST_PAUSE)
             with suppress(TimeoutError):
@@ -63,10 +64,13 @@ class Inlet:
         if response.status_code == 401:
             raise PeerError("token", "it refuses this agent's token (HTTP 401): give every agent the same one")
         # A proxy answers for an agent that is down.
-        if response.is_server_error or response.status_code == 403:
+        if response.is_server_error or response.is_redirect or response.status_code in (403, 426):
             response.raise_for_status()
         self._handshake.check(response.headers, self._neighbour)
         response.raise_for_status()
+        if (coding := response.headers.get("content-encoding", "identity").lower()) != "identity":
+            cause = f"a proxy compresses its stream ({coding[:20]!r}) unasked: turn compression off for /stream"
+            raise PeerError("protocol", cause)
 
     async def _read(self, response: Response, deliver: Callable[[str, list[Frame]], None]) -> None:
         splitter, counts = Splitter(), self._counts

@@ -1,6 +1,7 @@
 """Listening, and running an ASGI application under uvicorn until a signal ends it."""
 
 import asyncio
+import errno
 import logging
 import os
 import signal
@@ -20,7 +21,13 @@ from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 from agent.errors import InputError, RunError
 from agent.limits import MAX_HEAD_BYTES, MAX_REQUEST_SECONDS
 from agent.service.access import TOKEN_VARIABLE
+from agent.service.addresses import is_loopback
+from agent.service.resolver import Resolver
 
+log = logging.getLogger("annealnet.server")
+
+# Where Debian's /etc/hosts puts the machine's own name, whatever address the others know it by.
+OWN_NAME = "127.0.1.1"
 # Seconds that requests under way get to finish after a signal. Streams never would.
 GRACE = 0.2
 
@@ -47,26 +54,50 @@ def certificate(chain: Path | None, key: Path | None) -> Certificate | None:
 
 
 def listen(host: str, port: int, *, beyond_loopback: bool = False) -> socket.socket:
-    """A listening socket. Allow `beyond_loopback` if there is a token, or the user has said that none is wanted."""
+    """A listening socket. Allow `beyond_loopback` if there is a token, or the user has said that none is wanted.
+
+    `::` is every address of the machine, whether it has IPv4, IPv6 or both.
+    """
+    failures = []
+    for family, where in _places(host, port, beyond_loopback):
+        try:
+            dual = where[0] == "::" and socket.has_dualstack_ipv6()
+            listener = socket.create_server(where, family=family, backlog=2048, dualstack_ipv6=dual)
+        except OSError as error:
+            failures.append(os.strerror(error.errno).lower() if error.errno else str(error))
+            if error.errno not in (errno.EADDRNOTAVAIL, errno.EAFNOSUPPORT):
+                break
+        else:
+            # Accepted sockets inherit this. Without it, every small reply waits some 40 ms for an acknowledgement.
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            return listener
+    raise RunError(f"cannot listen on {host} port {port}: {failures[-1]}; see --host and --port")
+
+
+def _places(host: str, port: int, beyond_loopback: bool) -> list[tuple[socket.AddressFamily, Any]]:
+    """Where to try to listen, in order."""
+    everywhere = [(socket.AF_INET6, ("::", port)), (socket.AF_INET, ("0.0.0.0", port))]
     try:
         found = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)
     except (OSError, UnicodeError) as error:
         raise InputError(f"cannot listen on {host!r}: {error}; choose an address with --host") from None
-    family, *_, where = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-    if not (beyond_loopback or ip_address(where[0]).is_loopback):
-        raise InputError(
-            f"listening on {host} would let other machines in: "
-            f"set {TOKEN_VARIABLE} or --token-file, or pass --no-auth if they are all trusted"
-        )
-    try:
-        dual = where[0] == "::" and socket.has_dualstack_ipv6()
-        listener = socket.create_server(where, family=family, backlog=2048, dualstack_ipv6=dual)
-    except OSError as error:
-        cause = os.strerror(error.errno).lower() if error.errno else error
-        raise RunError(f"cannot listen on {host} port {port}: {cause}; see --host and --port") from None
-    # Accepted sockets inherit this. Without it, every small reply waits some 40 ms for an acknowledgement.
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    return listener
+    places: list[tuple[socket.AddressFamily, Any]] = [(family, where) for family, *_, where in found]
+    places.sort(key=lambda place: place[0] != socket.AF_INET)
+    first = places[0][1][0]
+    if not ip_address(first).is_loopback:
+        if not beyond_loopback:
+            raise InputError(
+                f"listening on {host} would let other machines in: "
+                f"set {TOKEN_VARIABLE} or --token-file, or pass --no-auth if they are all trusted"
+            )
+        return everywhere if first == "::" else places
+    if not is_loopback(host):
+        if first == OWN_NAME and beyond_loopback:
+            log.warning("%s is %s here, which no other machine can reach: listening on every address", host, first)
+            return everywhere
+        remedy = "pass --host ::" if beyond_loopback else f"set {TOKEN_VARIABLE} and pass --host ::"
+        log.warning("%s is %s here, which no other machine can reach: to let them in, %s", host, first, remedy)
+    return [place for place in places if ip_address(place[1][0]).is_loopback]
 
 
 def log_to_stderr(level: int = logging.INFO) -> None:
@@ -169,6 +200,7 @@ def serve(
     server = _Server(config)
 
     async def both() -> None:
+        Resolver.install()
         task = asyncio.create_task(background() if background else asyncio.Event().wait())
         task.add_done_callback(lambda _: setattr(server, "should_exit", True))
         await server.serve([listener])

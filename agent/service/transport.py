@@ -8,20 +8,26 @@ piece as it leaves the socket, and spares a round the waking of a task for every
 """
 
 import asyncio
+import socket
 from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from typing import cast
 
 import httptools
 import httpx
+from aiohappyeyeballs import start_connection
 
 from agent.limits import MAX_HEAD_BYTES
 from agent.service.client import bearer, trusting
 
+# Seconds that one address of a name has to itself before the next is tried beside it, as in RFC 8305.
+HEAD_START = 0.25
+
 
 def stream_client(token: str | None, ca: Path | None, timeout: float) -> httpx.AsyncClient:
-    """`timeout` is the seconds allowed for connecting, and for each silence after that."""
-    return httpx.AsyncClient(headers=bearer(token), transport=StreamTransport(ca), timeout=timeout, trust_env=False)
+    """`timeout` is the seconds allowed for the name, for connecting, and for each silence after that."""
+    headers = bearer(token) | {"Accept-Encoding": "identity"}  # A compressor would hold frames back.
+    return httpx.AsyncClient(headers=headers, transport=StreamTransport(ca), timeout=timeout, trust_env=False)
 
 
 class StreamTransport(httpx.AsyncBaseTransport):
@@ -31,12 +37,18 @@ class StreamTransport(httpx.AsyncBaseTransport):
     async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
         url, timeouts, reply = request.url, request.extensions["timeout"], _Reply()
         tls = trusting(self._ca) if url.scheme == "https" else None
+        loop, host, found = asyncio.get_running_loop(), url.raw_host.decode(), None
         try:
             async with asyncio.timeout(timeouts["connect"]):
-                transport, _ = await asyncio.get_running_loop().create_connection(
-                    lambda: reply, url.raw_host.decode(), url.port or (443 if tls else 80), ssl=tls
+                found = await loop.getaddrinfo(host, url.port or (443 if tls else 80), type=socket.SOCK_STREAM)
+            async with asyncio.timeout(timeouts["connect"] + HEAD_START * (len(found) - 1)):
+                connected = await start_connection(found, happy_eyeballs_delay=HEAD_START)
+                transport, _ = await loop.create_connection(
+                    lambda: reply, sock=connected, ssl=tls, server_hostname=host if tls else None
                 )
         except TimeoutError as error:
+            if found is None:
+                raise httpx.ConnectError("DNS has not answered for its name") from None
             raise httpx.ConnectTimeout("timed out") from error
         except (OSError, UnicodeError) as error:
             raise httpx.ConnectError(str(error)) from error
