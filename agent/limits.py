@@ -34,6 +34,12 @@ MAX_REQUEST_SECONDS = 10.0
 MAX_SPECTATORS = 16
 # Unsent bytes on one stream, beyond its two largest frames. Further frames are dropped until the reader catches up.
 MAX_BACKLOG_BYTES = 64 * 2**10
+# GET /fixes: its readers, the fixes kept for one that resumes, and the seconds that one may leave them unread.
+MAX_FIX_READERS = 64
+MAX_FIX_BYTES = 2 * 2**20
+MAX_UNREAD_SECONDS = 60.0
+# MQTT messages that wait, in each direction.
+MAX_WAITING_MESSAGES = 2_000
 MAX_HISTORY_ROUNDS = 12_000
 MAX_HISTORY_BYTES = 4 * 2**20
 MAX_RESULTS_BYTES = 2**20

@@ -78,5 +78,7 @@ def _details(state: State) -> Iterator[str]:
         )
     for name, other in unwell.items():
         yield f"[{name} {other.health}{f': {other.problem}' if other.problem else ''}]"
+    if state.broker not in (None, "connected"):
+        yield f"[broker: {state.broker}]"
     if state.reason:
         yield state.reason

@@ -6,13 +6,17 @@ import os
 import socket
 import threading
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from agent.service.access import Guard
+from agent.service.bridge import Bridge
+from agent.service.broker import Broker
 from agent.service.driver import Driver
+from agent.service.intake import Intake
 from agent.service.routes import make_app
 from agent.service.server import Certificate, serve
 from agent.service.transport import stream_client
@@ -40,11 +44,14 @@ class Agent:
         any_host: bool = False,
         tls: Certificate | None = None,
         ca: Path | None = None,
+        broker: Broker | None = None,
     ) -> None:
         """Until SIGTERM or Ctrl-C, after which the process must end."""
         driver = self._driver
         name, own = driver.node.name, urlsplit(urls[driver.node.name])
-        app = make_app(driver, secured=token is not None)
+        intake = Intake(driver)
+        bridge = Bridge(driver, intake, broker, ca) if broker else None
+        app = make_app(driver, intake, bridge, secured=token is not None)
         hosts = None if any_host else [own.hostname or ""]
         app.add_middleware(Guard, token=token, hosts=hosts, refused=driver.counts.refused)
         silence = min(max(driver.topology.clock.deadline, SHORTEST_SILENCE), LONGEST_SILENCE)
@@ -55,9 +62,15 @@ class Agent:
         log.info(
             "%s: listening on %s port %d as %s, %s; neighbours: %s", name, host, port, urls[name], access, neighbours
         )
+
+        async def work() -> None:
+            # The bridge's first word comes through the loop, and so after the driver has begun.
+            with bridge.running() if bridge else nullcontext():
+                await driver.run(client, urls)
+
         # A full collection would walk every imported module, and hold up the rounds for tens of milliseconds.
         gc.freeze()
-        serve(_under(unquote(own.path), app), listener, tls=tls, background=lambda: driver.run(client, urls))
+        serve(_under(unquote(own.path), app), listener, tls=tls, background=work)
         log.info("%s: stopped", name)
         # Threads that an objective has started must not keep the process alive.
         last_resort = threading.Timer(0.7, os._exit, [0])

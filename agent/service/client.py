@@ -1,5 +1,6 @@
 """httpx clients for talking to agents. They ignore proxy settings, which would capture loopback requests too."""
 
+import re
 import socket
 import ssl
 from functools import cache
@@ -67,8 +68,12 @@ def explain(error: BaseException) -> str:
             return f"its name cannot be looked up: {cause.strerror}"
         if isinstance(cause, ConnectionRefusedError):
             return "nothing is listening there"
+        if isinstance(cause, ssl.SSLError) and cause.reason:
+            return f"TLS failed: {cause.reason.lower().replace('_', ' ')}"
+        if isinstance(cause, BaseExceptionGroup):  # One for each of its addresses.
+            return explain(cause.exceptions[0])
         cause = cause.__cause__ or cause.__context__
-    return str(error) or type(error).__name__
+    return re.sub(r"\[Errno -?\d+\] ", "", str(error)) or "the connection was closed"
 
 
 def _explain_status(response: Response) -> str:

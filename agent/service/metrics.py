@@ -1,6 +1,6 @@
 """An agent's counts and state, for Prometheus."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, get_args
 
 from agent.results import Status
@@ -11,8 +11,9 @@ if TYPE_CHECKING:
 
 
 class Metrics:
-    def __init__(self, driver: Driver) -> None:
-        self._driver = driver
+    def __init__(self, driver: Driver, more: Iterable[tuple[str, str, str, Any]] = ()) -> None:
+        """`more` has rows like the table's: a name, its meaning, its labels, and a value or one for each label."""
+        self._driver, self._more = driver, more
 
     def render(self) -> bytes:
         from prometheus_client import generate_latest  # Most agents are never scraped.
@@ -22,7 +23,7 @@ class Metrics:
     def collect(self) -> Iterator["Metric"]:
         from prometheus_client import PROCESS_COLLECTOR, Metric
 
-        for name, text, labels, samples in self._table():
+        for name, text, labels, samples in (*self._table(), *self._more):
             family = Metric(
                 f"annealnet_{name.removesuffix('_total')}", text, "counter" if name.endswith("_total") else "gauge"
             )

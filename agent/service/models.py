@@ -1,14 +1,16 @@
 """The JSON of an agent's routes, apart from `/result`."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from agent.limits import MAX_TARGETS
+from agent.limits import MAX_REPLY_ROWS, MAX_TARGETS
 from agent.results import AgentResult, Status
-from agent.topology.values import Name, NonNegative
+from agent.timing import Flaw
+from agent.topology.values import Coordinate, Name, NonNegative
 
 Health = Literal["expected", "alive", "one-way", "silent"]
+Values = Annotated[dict[Name, Coordinate | None], Field(max_length=MAX_TARGETS)]
 
 
 class Neighbour(BaseModel):
@@ -29,16 +31,23 @@ class State(BaseModel):
     progress: float = Field(description="Of the current solve, from 0 to 1.")
     neighbours: dict[str, Neighbour]
     missing: list[str] = Field([], description="The agents of the topology that do not take part now.")
+    broker: str | None = Field(None, description="With --mqtt: `connected`, or why not.")
 
 
 class Submission(BaseModel):
-    """New readings for one agent."""
+    """New readings for one agent, of at least one kind. null withdraws one."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
     ranges: dict[Name, NonNegative | None] = Field(
-        max_length=MAX_TARGETS, description="The distance to each target; null withdraws one.", examples=[{"tag": 4.2}]
+        {}, max_length=MAX_TARGETS, description="The distance to each target.", examples=[{"tag": 4.2}]
     )
+    arrivals: Values = Field({}, description="When its signal came, in seconds on a clock that the sensors share.")
+    bearings: Values = Field({}, description="Degrees to each target, clockwise from the sensor's heading.")
+    rssi: Values = Field({}, description="The strength of its signal, in dBm.")
+    survey: dict[Name, NonNegative | None] = Field({}, description="The measured distance to other agents.")
+    time: Coordinate | None = Field(None, description="When they were taken, in seconds since 1970. By default, now.")
+    recorded: bool = Field(False, description="They come from a recording: take them and their time as they are.")
     replace: bool = Field(False, description="Withdraw every target that is not named.")
     solve: bool = Field(True, description="If false, they wait for a solve that something else starts.")
 
@@ -47,12 +56,28 @@ class Receipt(BaseModel):
     id: str
     status: Status
     targets: list[str] = Field(description="Those for which the agent now holds a reading.")
+    flaws: dict[Flaw, int] = Field({}, description="How many of these readings had each, if any had.")
 
 
 class Problem(BaseModel):
     """Why a request was refused."""
 
     detail: str
+
+
+class HistoryQuery(BaseModel):
+    after: int = Field(-1, description="Give the rounds after this one.")
+    limit: int = Field(MAX_REPLY_ROWS, ge=1, description=f"Rows; {MAX_REPLY_ROWS} at most.")
+    chains: bool = Field(False, description="Include the ensemble's chains.")
+
+
+class StreamQuery(BaseModel):
+    peer: str | None = Field(None, description="The neighbour whose frames to give.")
+
+
+class FixesQuery(BaseModel):
+    target: str | None = Field(None, description="Give only this target's fixes.")
+    after: int | None = Field(None, description="The id of the last event seen, as in the header Last-Event-ID.")
 
 
 class Row(BaseModel):

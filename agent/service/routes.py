@@ -1,93 +1,83 @@
 """An agent's routes. They are all `async`, so that they run between the node's steps and never during one."""
 
 import json
-from collections import Counter
-from typing import Annotated, Any
+from typing import TypeVar
 
-from fastapi import FastAPI, HTTPException, Query, Request, Response, Security
-from fastapi.exceptions import RequestValidationError
-from fastapi.responses import JSONResponse
-from fastapi.security import HTTPBearer
-from fastapi_offline import FastAPIOffline
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import PydanticSerializationError, to_json
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
+from starlette.routing import Route
 from starlette.types import Receive, Scope, Send
 
 from agent.errors import InputError, PeerError
 from agent.files.text import compose_accents
 from agent.limits import MAX_REPLY_ROWS, MAX_SPECTATORS
 from agent.results import AgentResult
+from agent.service.bridge import Bridge
 from agent.service.driver import Driver
+from agent.service.feed import UNBUFFERED, Events, Feed
 from agent.service.handshake import PROTOCOL
+from agent.service.intake import Intake
 from agent.service.metrics import Metrics
-from agent.service.models import History, Problem, Receipt, State, Submission
+from agent.service.models import FixesQuery, History, HistoryQuery, Receipt, State, StreamQuery, Submission
+from agent.service.openapi import Documentation, Operation
 from agent.service.outlets import Outlet
-from agent.service.wire import VERSION, encode
-from agent.topology.schema import Ranging
+from agent.service.submissions import decode, describe
+from agent.service.wire import encode
 
 PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
+Query = TypeVar("Query", bound=BaseModel)
 
 
-def make_app(driver: Driver, *, secured: bool = False) -> FastAPI:
+def make_app(driver: Driver, intake: Intake, bridge: Bridge | None = None, *, secured: bool = False) -> Starlette:
     """`secured` only says so in the OpenAPI document: `access.Guard` checks the token."""
-    node = driver.node
-    app = FastAPIOffline(title="annealnet agent", version=f"protocol {VERSION}", redoc_url=None)
-    data: dict[str, Any] = {
-        "responses": {"4XX": {"model": Problem, "description": "Refused"}},
-        "dependencies": [Security(HTTPBearer(auto_error=False))] if secured else [],
-    }
+    node, feed = driver.node, Feed()
+    driver.on_fix.append(feed.add)
 
-    @app.exception_handler(RequestValidationError)
-    async def invalid(request: Request, error: RequestValidationError) -> Response:
-        return _json({"detail": _describe(error.errors()[0])}, 422)
-
-    @app.get("/healthz")
-    async def healthz() -> dict[str, str]:
+    async def healthz(request: Request) -> Response:
         """Answers while the agent is alive. Needs no token."""
-        return {"status": "ok"}
+        return _json({"status": "ok"})
 
-    @app.get("/state", response_model=State, **data)
-    async def state() -> Response:
+    async def state(request: Request) -> Response:
         """The round, the current estimate, and each neighbour's health."""
-        return _json(driver.state())
+        return _json(driver.state().model_copy(update={"broker": bridge.health if bridge else None}))
 
-    @app.get("/result", response_model=AgentResult, **data)
-    async def result() -> Response:
+    async def result(request: Request) -> Response:
         """The latest answer, which stays readable while the next is worked out."""
         return _json(node.result())
 
-    @app.get("/history", response_model=History, **data)
-    async def history(
-        after: Annotated[int, Query(description="Give the rounds after this one.")] = -1,
-        limit: Annotated[int, Query(ge=1, description=f"Rows; {MAX_REPLY_ROWS} at most.")] = MAX_REPLY_ROWS,
-        chains: Annotated[bool, Query(description="Include the ensemble's chains.")] = False,
-    ) -> Response:
+    async def fixes(request: Request) -> Response:
+        """Server-sent events: the newest fix of each target, and then every new one."""
+        # A browser that resumes asks for the same URL again, so the header is the newer of the two.
+        last = request.headers.get("last-event-id")
+        query = _query(FixesQuery, request, **{"after": last} if last else {})
+        return Events(feed, query.target and compose_accents(query.target), query.after)
+
+    async def history(request: Request) -> Response:
         """Recent rounds, oldest first."""
+        query = _query(HistoryQuery, request)
         about = {"id": node.name, "boot": f"{node.boot:016x}", "digest": driver.topology.digest(), "round": node.round}
-        rounds = driver.history.after(after, min(limit, MAX_REPLY_ROWS), chains)
+        rounds = driver.history.after(query.after, min(query.limit, MAX_REPLY_ROWS), query.chains)
         return _json(about | {"oldest": driver.history.oldest} | rounds)
 
-    body = {"required": True, "content": {"application/json": {"schema": Submission.model_json_schema()}}}
-
-    @app.post("/readings", response_model=Receipt, openapi_extra={"requestBody": body}, **data)
     async def readings(request: Request) -> Response:
-        """Give this agent new ranges, and start a solve across the network."""
+        """Give this agent new readings, and start a solve across the network."""
         try:
-            submission = _parse(await request.body())
-            if submission.ranges and not isinstance(driver.topology.problem, Ranging):
-                raise InputError("this network minimises a Python objective, which takes no readings")
-            driver.submit(submission.ranges, replace=submission.replace, solve=submission.solve)
+            flaws = intake.take(decode(await request.body()))
         except InputError as error:
             driver.counts.readings_rejected += 1
             return _json({"detail": str(error)}, 422)
         driver.counts.readings_accepted += 1
-        return _json(Receipt(id=node.name, status=node.status, targets=node.readings.targets()))
+        intake.start()
+        receipt = Receipt(id=node.name, status=node.status, targets=node.readings.targets(), flaws=flaws)
+        return _json(receipt.model_dump(exclude_defaults=True))
 
-    @app.get("/stream", response_class=Stream, status_code=200, **data)
-    async def stream(
-        request: Request, peer: Annotated[str | None, Query(description="The neighbour whose frames to give.")] = None
-    ) -> Response:
+    async def stream(request: Request) -> Response:
         """Binary frames, without end. With no `peer` they carry no messages."""
+        peer = _query(StreamQuery, request).peer
         spectator, headers = peer is None or PROTOCOL not in request.headers, driver.handshake.headers
         if peer is not None and peer not in node.links:
             raise HTTPException(404, "no neighbour of this agent has that name", headers)
@@ -98,15 +88,47 @@ def make_app(driver: Driver, *, secured: bool = False) -> FastAPI:
                 driver.counts.refused[error.kind] += 1
                 raise HTTPException(409, f"the caller is refused: {error}", headers) from None
         if request.scope["http_version"] != "1.1":
-            raise HTTPException(426, "a stream needs HTTP/1.1", headers)
+            raise HTTPException(426, "a stream needs HTTP/1.1: in nginx, set `proxy_http_version 1.1;`", headers)
         return Stream(driver, Outlet(request.scope["transport"], peer, spectator=spectator))
 
-    @app.get("/metrics", response_class=Response, **data)
-    async def metrics() -> Response:
+    async def metrics(request: Request) -> Response:
         """Counters and gauges for Prometheus."""
-        return Response(Metrics(driver).render(), media_type=PROMETHEUS)
+        rows = [
+            ("readings_flawed_total", "Readings whose time was amiss.", "flaw", intake.flaws),
+            ("sensor_clock_offset_seconds", "What is added to the sensor's times.", "", intake.clock.offset),
+            ("fix_readers", "Open streams of GET /fixes.", "", len(feed.readers)),
+            ("fix_gaps_total", "Times that a reader missed fixes which were no longer held.", "", feed.gaps),
+        ]
+        return Response(Metrics(driver, [*rows, *(bridge.metrics() if bridge else ())]).render(), media_type=PROMETHEUS)
 
-    return app
+    operations = [
+        Operation(healthz, "application/json"),
+        Operation(state, State),
+        Operation(result, AgentResult),
+        Operation(fixes, Events.media_type, FixesQuery),
+        Operation(history, History, HistoryQuery),
+        Operation(readings, Receipt, body=Submission),
+        Operation(stream, Stream.media_type, StreamQuery),
+        Operation(metrics, "text/plain"),
+    ]
+    documentation = Documentation(operations, secured=secured)
+    routes = [Route(each.path, each.endpoint, methods=[each.method]) for each in operations]
+    for route in routes:
+        route.methods = (route.methods or set()) - {"HEAD"}  # A stream has no way to leave its body out.
+    routes += [Route(path, documentation) for path in ("/docs", "/openapi.json", "/static-offline-docs/{file:path}")]
+    return Starlette(routes=routes, exception_handlers={HTTPException: _refuse})
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    return JSONResponse({"detail": error.detail}, error.status_code, error.headers)
+
+
+def _query(model: type[Query], request: Request, **overrides: str) -> Query:
+    try:
+        return model.model_validate(dict(request.query_params) | overrides)
+    except ValidationError as error:
+        raise HTTPException(422, f"query.{describe(error)}") from None
 
 
 class Stream(Response):
@@ -114,8 +136,7 @@ class Stream(Response):
 
     def __init__(self, driver: Driver, outlet: Outlet) -> None:
         self._driver, self._outlet, self.background = driver, outlet, None
-        # The last two keep a proxy from holding frames back.
-        self.init_headers(driver.handshake.headers | {"cache-control": "no-store", "x-accel-buffering": "no"})
+        self.init_headers(driver.handshake.headers | UNBUFFERED)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         driver, outlet = self._driver, self._outlet
@@ -136,32 +157,6 @@ class Stream(Response):
             await scope["closed"].wait()
         finally:
             driver.outlets.remove(outlet)
-
-
-def _parse(body: bytes) -> Submission:
-    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        pairs = [(compose_accents(key), value) for key, value in pairs]
-        for key, times in Counter(key for key, _ in pairs).most_common(1):
-            if times > 1:
-                raise ValueError(f"the key {key[:200]!r} appears {times} times")
-        return dict(pairs)
-
-    try:
-        content = json.loads(body, object_pairs_hook=once_each)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"the body is not valid JSON: {error}") from None
-    if not (isinstance(content, dict) and "ranges" in content):
-        raise InputError('the body must be like {"ranges": {"tag": 4.2}}')
-    try:
-        return Submission.model_validate(content)
-    except ValidationError as error:
-        raise InputError(_describe(error.errors()[0])) from None
-
-
-def _describe(error: Any) -> str:
-    """Without the value itself, which may be vast, or a NaN that JSON cannot carry."""
-    where = ".".join(str(part)[:200] for part in error["loc"] if part != "[key]")
-    return f"{where}: {error['msg'].removeprefix('Value error, ')}"
 
 
 def _json(content: object, status: int = 200) -> Response:

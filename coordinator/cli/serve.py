@@ -5,6 +5,10 @@ from typing import Annotated
 
 import typer
 
+MQTT_HELP = (
+    "Take readings from this broker, and send it fixes: mqtt[s]://USER:PASSWORD@HOST. By default, $ANNEALNET_MQTT."
+)
+
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The topology file.")],
@@ -16,11 +20,13 @@ def command(
     cert: Annotated[Path | None, typer.Option(help="The PEM certificate, for an https url.")] = None,
     key: Annotated[Path | None, typer.Option(help="The certificate's PEM key.")] = None,
     ca: Annotated[Path | None, typer.Option(help="Trust these PEM authorities, and not the system's.")] = None,
+    mqtt: Annotated[str | None, typer.Option(metavar="URL", help=MQTT_HELP)] = None,
 ) -> None:
     """Run one agent. It stays up, and solves again when readings or members change."""
     from agent.service.access import read_token
     from agent.service.addresses import urls
     from agent.service.agent import Agent
+    from agent.service.broker import read_broker
     from agent.service.client import trusting
     from agent.service.server import certificate, listen, log_to_stderr
     from agent.topology import load
@@ -35,7 +41,7 @@ def command(
         raise topology.error(("agents", name, "url"), cause)
     if ca:
         trusting(ca)
-    agent = Agent(topology, name)
-    listener = listen(own_host if host is None else host, port or own_port, beyond_loopback=bool(token) or no_auth)
+    broker, agent = read_broker(mqtt), Agent(topology, name)
     log_to_stderr()
-    agent.serve(listener, where, token, any_host=no_auth, tls=tls, ca=ca)
+    listener = listen(own_host if host is None else host, port or own_port, beyond_loopback=bool(token) or no_auth)
+    agent.serve(listener, where, token, any_host=no_auth, tls=tls, ca=ca, broker=broker)

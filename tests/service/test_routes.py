@@ -117,7 +117,7 @@ def test_every_route_with_data_needs_the_token(live):
     url = live.urls["s0"]
     with client() as stranger:
         paths = set(stranger.get(f"{url}/openapi.json").json()["paths"])
-        assert paths == {"/state", "/result", "/history", "/stream", "/readings", "/healthz", "/metrics"}
+        assert paths == {"/state", "/result", "/history", "/stream", "/readings", "/healthz", "/metrics", "/fixes"}
         for header in (
             {},
             bearer("wrong"),
@@ -191,7 +191,8 @@ def test_schemathesis_finds_no_server_error(live, mode):
     document = live.get("s0", "/openapi.json")
     # A stream has no end to wait for.
     operations = [
-        found.ok() for found in schemathesis.openapi.from_dict(document).exclude(path="/stream").get_all_operations()
+        found.ok()
+        for found in schemathesis.openapi.from_dict(document).exclude(path=["/stream", "/fixes"]).get_all_operations()
     ]
     tried = []
     for operation in operations:
