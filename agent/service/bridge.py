@@ -20,7 +20,7 @@ from agent.service.feed import as_json
 from agent.service.intake import Intake
 from agent.service.submissions import decode
 
-log = logging.getLogger("annealnet.agent")
+log = logging.getLogger("annealnet.readings")
 
 # Messages taken in one turn of the loop, and the different complaints that are logged.
 BATCH, COMPLAINTS = 64, 8

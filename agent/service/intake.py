@@ -12,7 +12,7 @@ from agent.service.submissions import read
 from agent.timing import Flaw, Sifted, Timekeeper
 from agent.topology import Ranging
 
-log = logging.getLogger("annealnet.agent")
+log = logging.getLogger("annealnet.readings")
 
 NOTICES: dict[Flaw, str] = {
     "late": "a reading came {age:.3g} s late, or its sensor's clock is slow",

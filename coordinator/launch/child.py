@@ -1,7 +1,8 @@
 """What the launcher starts: `serve FILE --id NAME FOLDER` for an agent, or `observe FILE ...`.
 
-A child gets ready, takes a port, and writes one line to its standard output: its address, or an error in JSON. Once
-all have done so, each agent reads its neighbours' addresses from its standard input. So no port is raced for, and no
+A child gets ready, takes a port, and writes one line to its standard output: its address, or an error in JSON. An
+agent's first line of input says which port, if not a free one, and which broker. Once all have
+an address, each agent reads its neighbours' addresses from its standard input. So no port is raced for, and no
 deadline runs during a slow start. The end of that input means that the launcher has gone, however it went.
 """
 
@@ -60,15 +61,21 @@ def _serve(file: Path, name: str, folder: Path, lines: SimpleQueue[bytes], repor
     from agent.service.access import TOKEN_VARIABLE
     from agent.service.addresses import LOOPBACK
     from agent.service.agent import Agent
+    from agent.service.broker import Broker
     from agent.service.server import listen, log_to_stderr
     from agent.topology import build
+    from agent.topology.values import address
 
     token = os.environ.pop(TOKEN_VARIABLE)
     agent = Agent(build(json.loads(file.read_bytes()), folder, only=name), name, patience=PATIENCE)
-    listener = listen(LOOPBACK, 0)
-    print(f"http://{LOOPBACK}:{listener.getsockname()[1]}", file=reports, flush=True)
+    site = json.loads(lines.get())
+    host, port = address(site["url"])[:2] if site["url"] else (LOOPBACK, 0)
+    listener = listen(host, port, beyond_loopback=bool(token))
+    print(site["url"] or f"http://{host}:{listener.getsockname()[1]}", file=reports, flush=True)
     log_to_stderr(logging.ERROR)
-    agent.serve(listener, json.loads(lines.get()), token or None)
+    logging.getLogger("annealnet.readings").setLevel(logging.INFO)
+    broker, ca = site["mqtt"] and Broker.parse(site["mqtt"]), site["ca"] and Path(site["ca"])
+    agent.serve(listener, json.loads(lines.get()), token or None, broker=broker, ca=ca)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from agent.service.client import HTTPError, client
 from agent.service.models import State
 from agent.topology import Graph, Ranging, Topology
 from coordinator.launch.processes import Children, Process, ending, hear, require_memory, tell
+from coordinator.launch.site import Site
 
 log = logging.getLogger("annealnet.launch")
 
@@ -40,15 +41,17 @@ class Network:
         token: str | None = None,
         progress: Progress | None = None,
         observe: tuple[int, Path] | None = None,
+        site: Site | None = None,
     ) -> None:
         """By default the token is a new random one; "" means none. `progress` gets a label and a fraction.
 
-        `observe` is a port and a database for an observer, whose address is then `dashboard`. Without one the
-        network lives only for its answers, which must not depend on timing, so `max_age` does not apply.
+        `observe` is a port and a database for an observer, whose address is then `dashboard`. Without that or a
+        `site`, the network lives only for its answers, which must not depend on timing, so `max_age` does not apply.
         """
-        if isinstance(topology.problem, Ranging) and not observe:
+        if isinstance(topology.problem, Ranging) and not (observe or site):
             topology = topology.model_copy(update={"problem": topology.problem.model_copy(update={"max_age": None})})
         self.topology, self._progress, self._observe = topology, progress, observe
+        self._site = site or Site({})
         self.dashboard: str | None = None
         self.token = secrets.token_urlsafe(32) if token is None else token
         self.urls: dict[str, str] = {}
@@ -66,6 +69,7 @@ class Network:
             for name in self.topology.agents:
                 part = self.topology.part(name).document()
                 self.processes[name] = self._children.start("serve", part, "--id", name, str(self.topology.folder))
+                tell(self.processes[name], self._site.orders(name))
             timeout = min(max(self.topology.clock.deadline, SHORTEST_TIMEOUT), LONGEST_TIMEOUT)
             self._client = stack.enter_context(client(self.token, timeout=timeout))
             self._introduce()

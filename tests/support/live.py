@@ -32,8 +32,9 @@ def sensors(count, target=(1.0, 2.0), **settings):
 
 
 def environment(**extra):
-    """This process's, without any token that the developer has set."""
-    return {key: value for key, value in os.environ.items() if key != "ANNEALNET_TOKEN"} | extra
+    """This process's, without any token or broker that the developer has set."""
+    own = ("ANNEALNET_TOKEN", "ANNEALNET_MQTT", "ANNEALNET_MQTT_FILE")
+    return {key: value for key, value in os.environ.items() if key not in own} | extra
 
 
 def annealnet(*arguments, env=None, **options):
