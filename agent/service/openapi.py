@@ -18,8 +18,8 @@ class Operation(NamedTuple):
     """A route. The endpoint's name is its path, and its docstring describes it."""
 
     endpoint: Callable[[Request], Awaitable[Response]]
-    reply: type[BaseModel] | str
-    """A model, or else a media type."""
+    reply: type[Any] | str
+    """The type of its JSON, or else a media type."""
     query: type[BaseModel] | None = None
     body: type[BaseModel] | None = None
 

@@ -102,7 +102,7 @@ def make_app(driver: Driver, intake: Intake, bridge: Bridge | None = None, *, se
         return Response(Metrics(driver, [*rows, *(bridge.metrics() if bridge else ())]).render(), media_type=PROMETHEUS)
 
     operations = [
-        Operation(healthz, "application/json"),
+        Operation(healthz, dict[str, str]),
         Operation(state, State),
         Operation(result, AgentResult),
         Operation(fixes, Events.media_type, FixesQuery),
