@@ -54,3 +54,5 @@ MAX_TRIALS = 100_000
 # Of the observer: its open event streams, and the rounds that a thinned trajectory may ask for.
 MAX_EVENT_STREAMS = 64
 MAX_THINNED_ROUNDS = 10_000
+# The image of a floor plan.
+MAX_PLAN_BYTES = 16 * 2**20

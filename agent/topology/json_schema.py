@@ -22,6 +22,7 @@ def json_schema() -> dict[str, Any]:
 
     also(keys["agents"]["additionalProperties"], NULL)
     also(keys["agents"], {"type": "string"})
+    also(keys["floor_plan"], {"type": "string"})
     also(keys["problem"], {"const": "ranging"}, NULL)
     also(keys["method"], {"enum": ["ensemble", "paper"]}, NULL)
     for key in (keys["truth"], keys["clock"], entry["properties"]["ranges"], entry["properties"]["params"]):

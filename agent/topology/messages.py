@@ -13,6 +13,7 @@ from agent.topology.schema import (
     Clock,
     Document,
     Ensemble,
+    FloorPlan,
     Paper,
     PythonObjective,
     Radius,
@@ -29,6 +30,7 @@ SECTIONS: dict[Where, type[Section]] = {
     ("method", "ensemble"): Ensemble,
     ("method", "paper"): Paper,
     ("clock",): Clock,
+    ("floor_plan",): FloorPlan,
     ("links", "radius"): Radius,
 }
 CHOOSERS = {"problem": "kind", "method": "name"}

@@ -154,6 +154,17 @@ class Radius(Section):
     radius: Length = Field(description="Link every two sensors that are at most this far apart.")
 
 
+class FloorPlan(Section):
+    image: str = Field(description="A PNG, JPEG, SVG, WebP, GIF or BMP file, or a data: URL of one.")
+    extent: list[tuple[Coordinate, Coordinate]] | None = Field(
+        default=None,
+        min_length=2,
+        max_length=2,
+        description="The x of its left and right edges, then the y of its bottom and top. For wgs84, the latitudes of "
+        "its bottom and top, then the longitudes of its left and right. By default, the problem's region.",
+    )
+
+
 def _chosen_by(key: str, default: str) -> BeforeValidator:
     """Let a section leave out the key that says which kind it is, or be only that word."""
 
@@ -194,6 +205,9 @@ class Document(Section):
     truth: Annotated[dict[Name, Point], OrEmpty] = Field(
         default={}, description="For scoring and plots. Methods never see it."
     )
+    floor_plan: Annotated[
+        FloorPlan | None, BeforeValidator(lambda value: {"image": value} if isinstance(value, str) else value)
+    ] = Field(default=None, description="The image on which the dashboard draws tracks. Agents never see it.")
     problem: Annotated[Ranging | PythonObjective, Field(discriminator="kind"), _chosen_by("kind", "ranging")] = Field(
         default=Ranging(), description="What is minimised."
     )
@@ -256,7 +270,9 @@ class Document(Section):
             other: entry if other == name else blank.model_copy(update={"url": entry.url}) if entry.url else blank
             for other, entry in self.agents.items()
         }
-        part = self.model_copy(update={"agents": agents, "links": list(self.graph.links), "truth": {}})
+        part = self.model_copy(
+            update={"agents": agents, "links": list(self.graph.links), "truth": {}, "floor_plan": None}
+        )
         part.__dict__["graph"] = self.graph
         part._origin = replace(self._origin, private="none", only=name)
         return part
@@ -264,7 +280,11 @@ class Document(Section):
     def document(self) -> dict[str, Any]:
         """The topology as JSON data. `build` and `load` read it back; give them `only` for a part."""
         agents = {name: entry.model_dump(mode="json", exclude_defaults=True) for name, entry in self.agents.items()}
-        return {"agents": agents} | self.model_dump(mode="json", exclude={"agents"}, exclude_none=True)
+        document = {"agents": agents} | self.model_dump(mode="json", exclude={"agents"}, exclude_none=True)
+        if self.floor_plan and not self.floor_plan.image.startswith("data:"):
+            # The observer of `run --observe` reads the document from another folder.
+            document["floor_plan"]["image"] = str(self.folder / self.floor_plan.image)
+        return document
 
     def public(self) -> dict[str, Any]:
         """The settings that anyone in the network may know, as JSON data."""

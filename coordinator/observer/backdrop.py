@@ -50,6 +50,7 @@ class Backdrop:
                     for name, entry in self._entries.items()
                     if entry.position and entry.ranges
                 }
+        self.kinds = {name: ["ranges"] for name in self._sensors}
         self.targets = sorted({target for name in self._sensors for target in self._entries[name].ranges})
 
     def standing(self, target: str, result: Result) -> Literal["unknown", "some", "all", "stale"]:
@@ -75,7 +76,7 @@ class Backdrop:
         centre[plane] = (low + high)[plane] / 2
         with np.errstate(all="ignore"):
             circles = [
-                {"agent": name, "points": points.tolist()}
+                {"agent": name, "kind": "ranges", "points": points.tolist()}
                 for name in list(ranges)[:CIRCLES]
                 if (points := self._circle(self._sensors[name], ranges[name], centre, plane)) is not None
             ]

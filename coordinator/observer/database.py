@@ -2,21 +2,25 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from agent.errors import InputError
+from coordinator.observer.migration import migrate
 
 APPLICATION_ID = int.from_bytes(b"anet")
-VERSION = 1
+VERSION = 2
+# The first with `ON CONFLICT ... DO UPDATE`.
+OLDEST_SQLITE = (3, 24)
 DEFAULT_MEGABYTES = 256
 # The write-ahead log is cut back to this size whenever it has been copied into the file.
 LOG_BYTES = 4 * 2**20
 
-SCHEMA = f"""
+# A new recording starts as version 1 and is migrated like an old one, so the two cannot differ.
+FIRST_SCHEMA = f"""
 BEGIN IMMEDIATE;
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {VERSION};
+PRAGMA user_version = 1;
 CREATE TABLE bound AS SELECT {DEFAULT_MEGABYTES} AS megabytes;
 -- The network from its start until no process of it is left. `settings` are the public ones, as JSON.
 CREATE TABLE runs (
@@ -63,16 +67,28 @@ COMMIT;
 """
 
 
-def connect(path: Path, mode: str = "ro") -> sqlite3.Connection:
-    """Transactions are explicit. Any thread may use the connection, but only one at a time."""
+def connect(path: Path, mode: str = "ro", beside: Path | None = None) -> sqlite3.Connection:
+    """Transactions are explicit. Any thread may use the connection, but only one at a time.
+
+    The tables of `beside` are there too, to be read.
+    """
     uri = f"{path.absolute().as_uri()}?mode={mode}"
     connection = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
     connection.row_factory = sqlite3.Row
+    if beside:
+        connection.execute("ATTACH ? AS beside", (f"{beside.absolute().as_uri()}?mode=ro",))
     return connection
 
 
-def verify(path: Path) -> None:
-    """Raises `InputError` unless the file is a recording that this version can read."""
+def supplement(path: Path, scratch: Path) -> None:
+    """Puts what version 1 lacks into another file, so that an old recording is served without being changed."""
+    with _blaming(path), closing(connect(scratch, "rwc", path)) as connection:
+        migrate(connection, "beside")
+
+
+def verify(path: Path) -> int:
+    """Gives the file's version. Raises `InputError` unless it is a recording that this annealnet can read."""
+    _check_sqlite()
     with _blaming(path):
         if not path.is_file():
             raise InputError("there is no recording here: give a topology FILE to make one, or another --db", path)
@@ -87,10 +103,12 @@ def verify(path: Path) -> None:
                 cause = f"this recording has schema version {version}, and this annealnet reads up to {VERSION}"
                 raise InputError(f"{cause}: upgrade annealnet, or choose another --db", path)
             connection.execute("SELECT max(id) FROM runs")
+            return int(version)
 
 
 def open_to_write(path: Path, megabytes: int | None) -> sqlite3.Connection:
     """Makes the recording if need be. It remembers `megabytes`, so that a later start cannot shrink it by default."""
+    _check_sqlite()
     with _blaming(path):
         if not path.parent.is_dir():
             raise InputError("the folder for the recording does not exist", path)
@@ -99,15 +117,24 @@ def open_to_write(path: Path, megabytes: int | None) -> sqlite3.Connection:
         if not path.exists() or not path.stat().st_size:
             # Before the log is switched on, so that the file's own header says whose it is from the start.
             with closing(connect(path, "rwc")) as connection:
-                connection.executescript(SCHEMA)
+                connection.executescript(FIRST_SCHEMA)
         verify(path)
         connection = connect(path, "rw")
         connection.executescript(
             "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA foreign_keys = ON;"
             f"PRAGMA secure_delete = OFF; PRAGMA journal_size_limit = {LOG_BYTES};"
         )
+        migrate(connection)
         connection.execute("UPDATE bound SET megabytes = coalesce(?, megabytes)", (megabytes,))
         return connection
+
+
+def _check_sqlite() -> None:
+    with closing(sqlite3.connect(":memory:")) as connection, suppress(sqlite3.Error):
+        if sqlite3.sqlite_version_info >= OLDEST_SQLITE and connection.execute("SELECT * FROM json_each('[]')"):
+            return
+    needed = "{}.{} or later, with its JSON functions".format(*OLDEST_SQLITE)
+    raise InputError(f"the observer needs SQLite {needed}, and this Python has {sqlite3.sqlite_version}")
 
 
 @contextmanager

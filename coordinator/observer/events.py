@@ -9,6 +9,7 @@ from fastapi import HTTPException
 from pydantic_core import to_json
 
 from agent.limits import MAX_EVENT_STREAMS
+from coordinator.observer.models import LAST_ROUND
 from coordinator.observer.source import Source
 
 # Seconds between looks for news, and the longest that a stream stays silent.
@@ -20,11 +21,11 @@ class Events:
     def __init__(self, source: Source) -> None:
         self._source, self._open = source, 0
 
-    def stream(self, after: int | None) -> AsyncIterator[bytes]:
+    def stream(self, after: int | None, with_results: bool = True) -> AsyncIterator[bytes]:
         """`after` is the id of the last result that the reader has had."""
         if self._open >= MAX_EVENT_STREAMS:
             raise HTTPException(429, f"at most {MAX_EVENT_STREAMS} event streams may be open")
-        return self._follow(after)
+        return self._follow(after if with_results else LAST_ROUND)
 
     async def _follow(self, after: int | None) -> AsyncIterator[bytes]:
         self._open += 1
@@ -57,4 +58,5 @@ class Events:
             answers = recording.answers(after, RESULTS_AT_ONCE)
             run, solve = self._source.choose(recording)
             state = {"run": run and run.id, "solve": solve, "agents": self._source.agents(recording, run)}
+            state["fix"] = recording.last_fix_id()
         return state, answers, answers[-1]["id"] if answers else after

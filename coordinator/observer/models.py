@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from agent.results import AgentResult, Status
+from agent.results import AgentResult, FixStatus, Status
 from agent.service.models import Neighbour
 
 LAST_ROUND = 2**62
@@ -21,6 +21,7 @@ class PulledRow(BaseModel):
     cost: dict[str, Number]
     temperature: Number
     chains: dict[str, list[list[Number]]] | None = None
+    solves: dict[str, str] = {}
 
 
 class PulledResult(BaseModel):
@@ -30,6 +31,23 @@ class PulledResult(BaseModel):
 
     solve: str
     status: Status
+    solutions: dict[str, dict[str, Any]] = {}
+    estimate: dict[str, list[Number]] = {}
+    positions: dict[str, dict[str, Any]] = {}
+
+
+class PulledFix(BaseModel):
+    """These fields have columns. The others are its details."""
+
+    model_config = ConfigDict(extra="allow")
+
+    target: str
+    time: Annotated[float, Field(allow_inf_nan=False)] | None = None
+    x: list[Number] | None
+    r95: Number = None
+    status: str
+    sensors: Round | None = None
+    solve: str | None = None
 
 
 class Pulled(BaseModel):
@@ -43,6 +61,18 @@ class Pulled(BaseModel):
     more: bool
     rows: list[PulledRow]
     results: list[PulledResult]
+    fixes: list[PulledFix] = []
+
+    def model_post_init(self, _: object) -> None:
+        """An agent that gives no fixes has them in its results."""
+        if "fixes" not in self.model_fields_set:
+            self.fixes = [
+                PulledFix.model_validate(
+                    {"status": "ok"} | solution | {"target": target, "solve": solution.get("solve") or one.solve}
+                )
+                for one in self.results
+                for target, solution in one.solutions.items()
+            ]
 
 
 class AgentView(BaseModel):
@@ -79,6 +109,30 @@ class RecordedResult(BaseModel):
     run: int
     solve: int
     result: AgentResult
+
+
+class RecordedFix(BaseModel):
+    """The latest also have the other fields of an agent's fix, such as `covariance`, `velocity` and `warnings`."""
+
+    model_config = ConfigDict(extra="allow")
+
+    id: int
+    run: int
+    target: str
+    time: float = Field(description="The moment that x describes, in seconds since 1970.")
+    x: list[float] | None = Field(description="Null if the readings give no point.")
+    r95: Number = Field(description="The truth is within this distance of x 95 times in 100.")
+    status: FixStatus
+    sensors: int | None
+    solve: str | None = Field(description="What the agents call its solve.")
+
+
+class Target(BaseModel):
+    target: str
+    fixes: int = Field(description="How many are in the recording.")
+    first: float = Field(description="The time of the first of them.")
+    last: float
+    latest: RecordedFix
 
 
 class Gap(BaseModel):

@@ -2,9 +2,11 @@
 
 import asyncio
 import logging
+import re
 import sqlite3
 from contextlib import aclosing, suppress
 
+from httpx import ConnectError, NetworkError, RemoteProtocolError
 from pydantic import ValidationError
 
 from agent.service.addresses import urls
@@ -32,6 +34,8 @@ class Recorder:
         self.run = store.latest_run(topology.digest())
         self.agents = {name: AgentView(id=name) for name in topology.agents}
         self.writes = 0
+        self.fault: str | None = None
+        """Why the last write failed, if it did."""
         self._recorded: dict[str, tuple[object, ...]] = {}
         """For each agent, the state up to which it is recorded."""
         self._deciding = asyncio.Lock()
@@ -69,11 +73,12 @@ class Recorder:
                 self._recorded[name] = mark
             view = AgentView(id=name, up=True, round=state.round, status=state.status, neighbours=state.neighbours)
         except (HTTPError, Stranger) as error:
-            view.problem = explain(error)
+            view.problem = _plainly(error)
         except ValidationError:
             view.problem = "its reply is not that of an annealnet agent"
         except sqlite3.Error as error:
-            view.up, view.problem = True, f"the recording cannot be written: {error}"
+            self.fault = f"the recording cannot be written: {error}"
+            view.up, view.problem = True, self.fault
         self.agents[name] = view
         if view.problem != before.problem:
             if view.problem:
@@ -88,7 +93,9 @@ class Recorder:
             pulled = Pulled.model_validate_json(await self._get(state.id, "/history", **query))
             if pulled.digest != self.topology.digest():
                 raise Stranger("its public settings differ from those in the observer's file")
-            if (pulled.id, pulled.boot) != (state.id, state.boot) or not (pulled.rows or pulled.results):
+            if (pulled.id, pulled.boot) != (state.id, state.boot) or not (
+                pulled.rows or pulled.results or pulled.fixes
+            ):
                 return
             if cursor is None:
                 async with self._deciding:
@@ -103,6 +110,7 @@ class Recorder:
         recorded_in = await asyncio.to_thread(self._store.add, run, self.topology, pulled, state.solve)
         self.run = self.run if recorded_in == run else recorded_in
         self.writes += 1
+        self.fault = None
 
     def _speaks_for_all(self, state: State) -> bool:
         """The members of a solve all hold the same chains, so only the first that answers is asked for them."""
@@ -133,3 +141,16 @@ class Recorder:
     async def _get(self, name: str, path: str, **query: int) -> bytes:
         response = await self._client.get(self._urls[name] + path, params=query)
         return response.raise_for_status().content
+
+
+def _plainly(error: Exception) -> str:
+    """Without the system's error numbers, which say nothing to the reader of a dashboard."""
+    text = explain(error)
+    if isinstance(error, NetworkError | RemoteProtocolError) and text in (str(error), type(error).__name__):
+        if re.search(r"name|getaddrinfo", text, re.IGNORECASE):
+            return "its host's name cannot be found"
+        if not isinstance(error, ConnectError):
+            return "the connection was lost"
+        if "SSL" not in text:
+            return "its host cannot be reached"
+    return re.sub(r"\[(Errno|WinError) -?\d+\] ?", "", text)

@@ -13,10 +13,20 @@ from fastapi_offline import FastAPIOffline
 
 from agent.service.access import PUBLIC, Guard
 from agent.service.models import Problem
-from coordinator.observer import dashboard, trajectories
+from coordinator.observer import dashboard, fixes, trajectories
 from coordinator.observer.events import Events
-from coordinator.observer.models import LAST_ROUND, AgentView, Gap, RecordedResult, Run, Solve, Trajectories
-from coordinator.observer.recording import Recording
+from coordinator.observer.fixes import Period, PeriodPage
+from coordinator.observer.models import (
+    LAST_ROUND,
+    AgentView,
+    Gap,
+    RecordedFix,
+    RecordedResult,
+    Run,
+    Solve,
+    Target,
+    Trajectories,
+)
 from coordinator.observer.source import Source
 from coordinator.observer.trajectories import Page, Selection
 
@@ -34,15 +44,21 @@ def make_app(source: Source, token: str | None = None, hosts: Collection[str] | 
     @app.exception_handler(RequestValidationError)
     async def invalid(request: Request, error: RequestValidationError) -> Response:
         first = error.errors()[0]
-        return JSONResponse({"detail": f"{first['loc'][-1]}: {first['msg']}"}, 422)
+        return JSONResponse({"detail": f"{first['loc'][-1]}: {first['msg'].removeprefix('Value error, ')}"}, 422)
 
     @app.exception_handler(sqlite3.Error)
     async def unreadable(request: Request, error: sqlite3.Error) -> Response:
         return JSONResponse({"detail": f"the recording cannot be read: {error}"}, 503)
 
     @app.get("/healthz")
-    async def healthz() -> dict[str, str]:
-        """Answers while the observer is alive. Needs no token."""
+    async def healthz(response: Response) -> dict[str, str]:
+        """`ok`; `idle` if no agent can be recorded; or, with HTTP status 503, `failing` if writes fail. No token."""
+        if source.recorder and (fault := source.recorder.fault):
+            response.status_code = 503
+            return {"status": "failing", "detail": fault}
+        # Not a failure: a new observer would do no better, and its page is where the cause can be read.
+        if source.recorder and all(view.problem for view in source.recorder.agents.values()):
+            return {"status": "idle", "detail": "no agent is being recorded: /agents says why"}
         return {"status": "ok"}
 
     for router in (_listings(source), _streams(source)):
@@ -90,6 +106,13 @@ def _listings(source: Source) -> APIRouter:
             found, _ = source.choose(recording, run, solve, agent)
             return JSONResponse(recording.results(found.id, solve, agent, before, limit) if found else [])
 
+    @router.get("/targets", response_model=list[Target])
+    def targets(run: RunId = None) -> Response:
+        """A run's targets, each with its latest fix."""
+        with source.reading() as recording:
+            found, _ = source.choose(recording, run)
+            return JSONResponse(fixes.targets(recording, found) if found else [])
+
     @router.get("/gaps")
     def gaps(run: RunId = None, agent: str | None = None) -> list[Gap]:
         """The rounds of a run that are not in the recording."""
@@ -103,22 +126,37 @@ def _listings(source: Source) -> APIRouter:
 def _streams(source: Source) -> APIRouter:
     router, events = APIRouter(), Events(source)
 
-    def choose(chosen: Selection) -> tuple[Run | None, Solve | None]:
+    def choose(chosen: Selection | Period) -> tuple[Run | None, Solve | None]:
         with source.reading() as recording:
+            if isinstance(chosen, Period):
+                return source.choose(recording, chosen.run)
             return source.choose(recording, chosen.run, chosen.solve, chosen.agent)
 
     def stream(write: Callable[..., Iterator[bytes]], *arguments: object) -> Iterator[bytes]:
         with source.reading() as recording:
             yield from write(recording, *arguments)
 
-    def export(
-        write: Callable[[Recording, Run | None, Selection], Iterator[bytes]], chosen: Selection, suffix: str, media: str
-    ) -> Response:
-        headers = {"content-disposition": f'attachment; filename="annealnet.{suffix}"'}
+    def export(write: Callable[..., Iterator[bytes]], chosen: Selection | Period, name: str, media: str) -> Response:
+        headers = {"content-disposition": f'attachment; filename="{name}"'}
         return StreamingResponse(stream(write, choose(chosen)[0], chosen), headers=headers, media_type=media)
 
     def giving(media: str) -> dict[str, Any]:
         return {"response_class": Response, "responses": {200: {"content": {media: {}}}}}
+
+    @router.get("/fixes", response_model=list[RecordedFix])
+    def list_fixes(page: Annotated[PeriodPage, Query()]) -> Response:
+        """Fixes by target and time, oldest first."""
+        return StreamingResponse(stream(fixes.as_json, choose(page)[0], page), media_type="application/json")
+
+    @router.get("/fixes.csv", **giving("text/csv"))
+    def fixes_csv(period: Annotated[Period, Query()]) -> Response:
+        """One row for each fix. Safe to open in a spreadsheet."""
+        return export(fixes.as_csv, period, "fixes.csv", "text/csv")
+
+    @router.get("/fixes.geojson", **giving("application/geo+json"))
+    def fixes_geojson(period: Annotated[Period, Query()]) -> Response:
+        """One feature for each fix: longitude and latitude under `wgs84`, and otherwise the site's own x and y."""
+        return export(fixes.as_geojson, period, "fixes.geojson", "application/geo+json")
 
     @router.get("/trajectories", response_model=Trajectories)
     def points(page: Annotated[Page, Query()]) -> Response:
@@ -128,17 +166,19 @@ def _streams(source: Source) -> APIRouter:
     @router.get("/export.csv", **giving("text/csv"))
     def export_csv(chosen: Annotated[Selection, Query()]) -> Response:
         """The points of every solve of a run, or of one solve. Safe to open in a spreadsheet."""
-        return export(trajectories.as_csv, chosen, "csv", "text/csv")
+        return export(trajectories.as_csv, chosen, "annealnet.csv", "text/csv")
 
     @router.get("/export.jsonl", **giving("application/x-ndjson"))
     def export_lines(chosen: Annotated[Selection, Query()]) -> Response:
         """The same, with one JSON object on each line."""
-        return export(trajectories.as_lines, chosen, "jsonl", "application/x-ndjson")
+        return export(trajectories.as_lines, chosen, "annealnet.jsonl", "application/x-ndjson")
 
     @router.get("/events", **giving("text/event-stream"))
-    async def follow(last_event_id: Annotated[int | None, Header(ge=0, le=LAST_ROUND)] = None) -> Response:
+    async def follow(
+        last_event_id: Annotated[int | None, Header(ge=0, le=LAST_ROUND)] = None, results: bool = True
+    ) -> Response:
         """Server-sent events, without end: `state` whenever something changes, and `result` when a solve ends."""
         headers = {"cache-control": "no-store", "x-accel-buffering": "no"}
-        return StreamingResponse(events.stream(last_event_id), headers=headers, media_type="text/event-stream")
+        return StreamingResponse(events.stream(last_event_id, results), headers=headers, media_type="text/event-stream")
 
     return router

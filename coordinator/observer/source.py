@@ -2,24 +2,41 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from fastapi import HTTPException
 
+from agent.topology import Topology
+from coordinator.observer.database import VERSION, supplement, verify
+from coordinator.observer.floor import Plan
 from coordinator.observer.models import AgentView, Run, Solve
 from coordinator.observer.recorder import Recorder
 from coordinator.observer.recording import Recording
 
 
-@dataclass(frozen=True)
 class Source:
-    path: Path
-    recorder: Recorder | None = None
+    def __init__(
+        self,
+        path: Path,
+        recorder: Recorder | None = None,
+        *,
+        topology: Topology | None = None,
+        plan: Plan | None = None,
+    ) -> None:
+        """`topology` is the observer's file, by default the recorder's. `plan` is shown before any that is recorded."""
+        self.path, self.recorder, self.plan = path, recorder, plan
+        self.topology = recorder.topology if recorder else topology
+        self._supplement: Path | None = None
+        if verify(path) < VERSION:
+            # The folder goes when this object does.
+            self._scratch = TemporaryDirectory(prefix="annealnet-")
+            self._supplement = Path(self._scratch.name) / "supplement.db"
+            supplement(path, self._supplement)
 
     @contextmanager
     def reading(self) -> Iterator[Recording]:
-        with closing(Recording(self.path)) as recording:
+        with closing(Recording(self.path, self._supplement)) as recording:
             yield recording
 
     def choose(
@@ -36,6 +53,11 @@ class Source:
         if agent is not None and agent not in (found.settings["agents"] if found else self.live(None) or ()):
             raise HTTPException(404, "no agent has that name")
         return found, named or (recording.latest_solve(found.id, agent) if found else None)
+
+    def floor(self, recording: Recording, run: Run | None, *, with_image: bool = False) -> Plan | None:
+        if run is None or (self.plan and (self.topology is None or self.topology.digest() == run.digest)):
+            return self.plan
+        return recording.plan(run.digest, with_image=with_image)
 
     def live(self, run: Run | None) -> dict[str, AgentView] | None:
         """The agents as they are now, if this is the run that is being recorded."""

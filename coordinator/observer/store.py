@@ -4,18 +4,18 @@ import json
 import sqlite3
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager, suppress
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import to_json
-
 from agent.topology import Topology
 from coordinator.observer.database import open_to_write
-from coordinator.observer.models import Pulled, PulledRow
+from coordinator.observer.floor import Plan, add_plan
+from coordinator.observer.keeping import add_fixes, add_positions, text
+from coordinator.observer.models import Pulled, PulledFix, PulledResult, PulledRow
 from coordinator.observer.pruning import prune
+from coordinator.observer.sorting import Sorter
 
 
 class Store:
@@ -48,39 +48,78 @@ class Store:
     def add(self, run: int | None, topology: Topology, pulled: Pulled, current: str | None = None) -> int:
         """Record a reply in `run`, or else in a new one, which is returned. `current` is the agent's solve now."""
         with self._transaction():
-            if not self._value("SELECT id FROM runs WHERE id = ?", run):
-                run = self._value(
-                    "INSERT INTO runs (started, digest, settings) VALUES (?, ?, ?) RETURNING id",
-                    *(time.time(), topology.digest(), json.dumps(topology.public())),
-                )
-            assert run is not None
+            run = self._run(run, topology)
             cursor = self._cursor(pulled.id, pulled.boot)
             rows = [row for row in pulled.rows if row.round > (cursor or 0)]
             gap = self._gap(run, pulled, cursor) if rows else None
-            boot = self._value(
+            self._db.execute(
                 "INSERT INTO boots (run, agent, name, cursor) VALUES (?, ?, ?, ?) "
-                "ON CONFLICT (agent, name, run) DO UPDATE SET cursor = excluded.cursor RETURNING id",
-                *(run, pulled.id, pulled.boot, rows[-1].round if rows else cursor or 0),
+                "ON CONFLICT (agent, name, run) DO UPDATE SET cursor = excluded.cursor",
+                (run, pulled.id, pulled.boot, rows[-1].round if rows else cursor or 0),
             )
-            for name, group in groupby(rows, lambda row: row.solve or ""):
-                part = list(group)
+            boot = self._value(
+                "SELECT id FROM boots WHERE run = ? AND agent = ? AND name = ?", run, pulled.id, pulled.boot
+            )
+            sorter = Sorter(self._db, run)
+            for name, part in sorter.rows(rows).items():
                 solve, track = self._track(run, name, pulled.id, boot, part[0].round, part[-1].round)
+                sorter.register(name, solve)
                 self._add_rows(run, solve, track, part)
                 if gap:
                     self._db.execute("INSERT OR REPLACE INTO gaps VALUES (?, ?, ?, ?)", (track, *gap))
                     gap = None
-            for result in pulled.results:
-                found = self._find(run, result.solve, pulled.id, boot)
-                if found[1] is None or result.solve == current:
+            for whole in pulled.results:
+                add_positions(self._db, run, whole.positions)
+                for name, result in sorter.results(whole):
                     # A solve can have no rounds: it stalled at once, or the agent has forgotten all but its result.
-                    at = pulled.round if result.solve == current and not pulled.more else cursor or 0
-                    found = self._track(run, result.solve, pulled.id, boot, at, at, widen=result.status == "stalled")
-                added = self._value(
-                    "INSERT OR IGNORE INTO results (track, body) VALUES (?, ?) RETURNING id", found[1], _text(result)
-                )
-                self._db.execute("UPDATE solves SET result = ? WHERE id = ? AND result IS NULL", (added, found[0]))
+                    at = pulled.round if whole.solve == current and not pulled.more else cursor or 0
+                    solve, track = self._track(run, name, pulled.id, boot, at, at, widen=result.status == "stalled")
+                    sorter.register(name, solve)
+                    self._add_result(solve, track, result)
+            if topology.problem.kind == "ranging":
+                add_fixes(self._db, run, ((fix.solve or fix.time, fix) for fix in pulled.fixes))
+                self._note_dimension(run, (fix.x for fix in pulled.fixes))
             prune(self._db, run)
             return run
+
+    def add_log(
+        self,
+        run: int | None,
+        topology: Topology,
+        fixes: Sequence[PulledFix] = (),
+        positions: Mapping[str, Any] | None = None,
+    ) -> int:
+        """As `add`, for what comes from no agent's process."""
+        with self._transaction():
+            run = self._run(run, topology)
+            add_fixes(self._db, run, (([fix.solve, fix.time], fix) for fix in fixes))
+            self._note_dimension(run, (fix.x for fix in fixes))
+            add_positions(self._db, run, positions or {})
+            prune(self._db, run)
+            return run
+
+    def keep_plan(self, topology: Topology, plan: Plan | None) -> None:
+        """It is shown under every run with these settings."""
+        if plan:
+            with self._transaction():
+                add_plan(self._db, topology.digest(), plan)
+
+    def _run(self, run: int | None, topology: Topology) -> int:
+        return self._value("SELECT id FROM runs WHERE id = ?", run) or self._insert(
+            "runs (started, digest, settings) VALUES (?, ?, ?)",
+            *(time.time(), topology.digest(), json.dumps(topology.public())),
+        )
+
+    def _add_result(self, solve: int, track: int, result: PulledResult) -> None:
+        if (body := self._value("SELECT body FROM results WHERE track = ?", track)) is None:
+            added = self._insert("results (track, body) VALUES (?, ?)", track, text(result))
+            self._db.execute("UPDATE solves SET result = ? WHERE id = ? AND result IS NULL", (added, solve))
+            return
+        # The targets of one solve need not end together.
+        earlier, later = json.loads(body), result.model_dump()
+        later |= {field: earlier.get(field, {}) | later[field] for field in ("solutions", "estimate")}
+        if later["solutions"].keys() != earlier["solutions"].keys():
+            self._db.execute("UPDATE results SET body = ? WHERE track = ?", (text(later), track))
 
     def _gap(self, run: int, pulled: Pulled, cursor: int | None) -> tuple[int, int, str] | None:
         """Rounds missing before the agent's buffer. Those missing within it are jumps, and never happened."""
@@ -105,12 +144,12 @@ class Store:
         self, run: int, name: str, agent: str, boot: int, first: int, last: int, *, widen: bool = True
     ) -> tuple[int, int]:
         solve, track = self._find(run, name, agent, boot)
-        solve = solve or self._value(
-            "INSERT INTO solves (run, name, seen, first, last) VALUES (?, ?, ?, ?, ?) RETURNING id",
+        solve = solve or self._insert(
+            "solves (run, name, seen, first, last) VALUES (?, ?, ?, ?, ?)",
             *(run, name, time.time(), first, last),
         )
-        track = track or self._value(
-            "INSERT INTO tracks (solve, agent, boot, first, last) VALUES (?, ?, ?, ?, ?) RETURNING id",
+        track = track or self._insert(
+            "tracks (solve, agent, boot, first, last) VALUES (?, ?, ?, ?, ?)",
             *(solve, agent, boot, first, last),
         )
         for table, key in (("solves", solve), ("tracks", track)) if widen else ():
@@ -121,21 +160,28 @@ class Store:
     def _add_rows(self, run: int, solve: int, track: int, rows: list[PulledRow]) -> None:
         self._db.executemany(
             "INSERT OR IGNORE INTO rounds VALUES (?, ?, ?, ?, ?, ?)",
-            [(track, row.round, row.status, row.temperature, _text(row.estimate), _text(row.cost)) for row in rows],
+            [(track, row.round, row.status, row.temperature, text(row.estimate), text(row.cost)) for row in rows],
         )
         # More than one agent may give the chains, and each sees the same move a few rounds apart.
         self._db.executemany(
             "INSERT INTO chains SELECT :solve, :round, :points WHERE NOT EXISTS (SELECT 1 FROM ("
             "SELECT * FROM chains WHERE solve = :solve ORDER BY round DESC LIMIT 1"
             ") WHERE round >= :round OR points = :points)",
-            [{"solve": solve, "round": row.round, "points": _text(row.chains)} for row in rows if row.chains],
+            [{"solve": solve, "round": row.round, "points": text(row.chains)} for row in rows if row.chains],
         )
-        dimension = next((len(x) for row in rows for x in row.estimate.values()), None)
+        self._note_dimension(run, (x for row in rows for x in row.estimate.values()))
+
+    def _note_dimension(self, run: int, points: Iterable[Sized | None]) -> None:
+        dimension = next((len(x) for x in points if x), None)
         self._db.execute("UPDATE runs SET dimension = ? WHERE id = ? AND dimension IS NULL", (dimension, run))
 
     def _cursor(self, agent: str, boot: str) -> int | None:
         cursor: int | None = self._value("SELECT max(cursor) FROM boots WHERE agent = ? AND name = ?", agent, boot)
         return cursor
+
+    def _insert(self, into: str, *values: object) -> int:
+        """Gives the new row's id. SQLite has `RETURNING` only from 3.35."""
+        return self._db.execute(f"INSERT INTO {into}", values).lastrowid or 0
 
     def _value(self, query: str, *parameters: object) -> Any:
         rows = self._db.execute(query, parameters).fetchall()
@@ -146,7 +192,3 @@ class Store:
         with self._lock, self._db:
             self._db.execute("BEGIN IMMEDIATE")
             yield
-
-
-def _text(content: object) -> str:
-    return to_json(content, inf_nan_mode="null").decode()

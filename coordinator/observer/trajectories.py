@@ -60,12 +60,12 @@ def points(recording: Recording, solve: int, chosen: Selection) -> Iterator[Poin
 def _rows(recording: Recording, track: Track, chosen: Selection, batch: int) -> Iterable[sqlite3.Row]:
     if chosen.thin is None:
         return recording.rounds(track.id, chosen.after, chosen.until, batch)
-    if (extent := recording.extent(track.id, chosen.after, chosen.until)) is None:
+    if (extent := recording.extent(track.id, chosen.target, chosen.after, chosen.until)) is None:
         return []
     first, last = extent
     steps = max(min(chosen.thin - 1, last - first), 1)
     rounds = (first + (last - first) * n // steps for n in range(steps + (last > first)))
-    return (row for some in _chunks(rounds, batch) for row in recording.rounds_at(track.id, some))
+    return (row for some in chunks(rounds, batch) for row in recording.rounds_at(track.id, some))
 
 
 def as_json(recording: Recording, run: Run | None, solve: Solve | None, page: Page) -> Iterator[bytes]:
@@ -74,22 +74,22 @@ def as_json(recording: Recording, run: Run | None, solve: Solve | None, page: Pa
     yield to_json({"run": run and run.id, "solve": solve and solve.id, "gaps": gaps})[:-1] + b',"points":['
     rounds = groupby(points(recording, solve.id, page) if solve else (), itemgetter("round"))
     last = None
-    for chunk in _chunks(point for _, group in islice(rounds, page.limit) for point in group):
+    for chunk in chunks(point for _, group in islice(rounds, page.limit) for point in group):
         yield (b"" if last is None else b",") + to_json(chunk)[1:-1]
         last = chunk[-1]["round"]
     yield b'],"next":%s}' % to_json(last if next(rounds, None) else None)
 
 
 def as_lines(recording: Recording, run: Run | None, chosen: Selection) -> Iterator[bytes]:
-    for chunk in _chunks(_exported(recording, run, chosen)):
+    for chunk in chunks(_exported(recording, run, chosen)):
         yield b"".join(to_json(point) + b"\n" for point in chunk)
 
 
 def as_csv(recording: Recording, run: Run | None, chosen: Selection) -> Iterator[bytes]:
     columns = ["run", "solve", "round", "agent", "target", "status", "cost", "temperature"]
-    yield _csv([columns + (axis_names(run.settings, run.dimension or 0) if run else [])])
-    for chunk in _chunks(_exported(recording, run, chosen)):
-        yield _csv([cell(point[column]) for column in columns] + point["x"] for point in chunk)
+    yield csv_rows([columns + (axis_names(run.settings, run.dimension or 0) if run else [])])
+    for chunk in chunks(_exported(recording, run, chosen)):
+        yield csv_rows([cell(point[column]) for column in columns] + point["x"] for point in chunk)
 
 
 def axis_names(settings: dict[str, Any], dimension: int) -> list[str]:
@@ -105,12 +105,12 @@ def _exported(recording: Recording, run: Run | None, chosen: Selection) -> Itera
             yield from ({"run": run.id, "solve": solve} | point for point in points(recording, solve, chosen))
 
 
-def _csv(rows: Iterable[list[Any]]) -> bytes:
+def csv_rows(rows: Iterable[list[Any]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(rows)
     return text.getvalue().encode()
 
 
-def _chunks(items: Iterator[T], size: int = CHUNK) -> Iterator[list[T]]:
+def chunks(items: Iterator[T], size: int = CHUNK) -> Iterator[list[T]]:
     while chunk := list(islice(items, size)):
         yield chunk

@@ -1,12 +1,16 @@
-"""All that the page shows of one solve and one target, thinned to a size that a browser can redraw at will."""
+"""All that the page shows, of one moment or of one target's solve, thinned to what a browser can redraw at will."""
 
+import time
 from collections import Counter
-from typing import Any
+from typing import Any, Literal
 
+from pydantic import BaseModel, ConfigDict, Field
 from pydantic_core import from_json
 
+from agent.results import ANSWERED
+from coordinator.observer import trails
 from coordinator.observer.backdrop import Backdrop
-from coordinator.observer.models import Run, Solve
+from coordinator.observer.models import LAST_ROUND, AgentView, Run, Solve
 from coordinator.observer.recording import Recording, Track
 from coordinator.observer.source import Source
 from coordinator.observer.trajectories import axis_names
@@ -15,64 +19,125 @@ from coordinator.observer.trajectories import axis_names
 MOST_FRAMES, FEWEST_FRAMES, NUMBERS = 1_024, 16, 120_000
 GOLDEN = (5**0.5 - 1) / 2
 LISTED = 100
+# The page opens on the tracks if there are more targets than this, or if one has more fixes.
+FEW, FEW_FIXES = 8, 4
+# The newest solves of a target, among which is the one that most agents are in.
+CONTENDERS = 4
 
 
-def describe(
-    source: Source,
-    recording: Recording,
-    backdrop: Backdrop | None,
-    run_id: int | None,
-    solve_id: int | None,
-    target: str | None,
-) -> dict[str, Any]:
-    run, solve = source.choose(recording, run_id, solve_id)
-    live, topology = source.live(run), source.recorder.topology if source.recorder else None
-    if run and live and not solve_id:
-        solve = _most_followed(recording, run, [name for name, view in live.items() if view.up]) or solve
+class Wanted(BaseModel):
+    """What the user has chosen. Whatever is left out follows the latest."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    run: int | None = Field(None, ge=1, le=LAST_ROUND)
+    solve: int | None = Field(None, ge=1, le=LAST_ROUND)
+    target: str | None = None
+    show: Literal["tracks", "solve"] | None = None
+    at: float | None = None
+    trail: float = Field(300, gt=0)
+
+
+def describe(source: Source, recording: Recording, backdrop: Backdrop | None, wanted: Wanted) -> dict[str, Any]:
+    run, solve = source.choose(recording, wanted.run, wanted.solve)
+    topology = source.topology
     settings = run.settings if run else topology.public() if topology else None
     if settings is None:
         return {"settings": None}
     # The file describes only the runs that have its settings.
     if topology and run and run.digest != topology.digest():
         topology = backdrop = None
-    tracks = recording.tracks(solve.id) if solve else []
-    result = recording.answer(solve=solve.id) if solve else None
-    if solve and live and not result:
-        # Agents are visited at different moments, so stop at the last round that all of them have given.
-        common = min((track.last for track in tracks if live[track.agent].up), default=solve.last)
-        solve = solve.model_copy(update={"last": max(common, solve.first)})
-    # While a solve is under way, the answer before it is still the network's answer.
-    previous = recording.answer(run=run.id) if run and not result else None
-    latest = (from_json(row["estimate"]) for track in tracks for row in recording.rounds_at(track.id, [track.last]))
-    targets = list(next(filter(None, latest), backdrop.targets if backdrop else ()))
-    targets = list(result["solutions"]) if result and result["solutions"] else targets
-    target = target if target in targets else next(iter(targets), None)
-    dimension = (run and run.dimension) or (topology and topology.dimension) or 2
-    return {
+    ranging, plan = settings["problem"]["kind"] == "ranging", source.floor(recording, run)
+    located, surveyed = (recording.targets(run.id), recording.positions(run.id)) if run else ([], {})
+    targets = sorted({*located, *(recording.parts(solve.id) if solve else ())}) or (
+        backdrop.targets if backdrop else []
+    )
+    among = (recording.parts(solve.id) if solve and wanted.solve else None) or targets
+    target = wanted.target if wanted.target in among else min(among, default=None)
+    given = {name: entry.position for name, entry in topology.agents.items()} if topology else {}
+    positions = [given.get(name) or surveyed.get(name, {}).get("x") for name in settings["agents"]]
+    dimension = (run and run.dimension) or (topology and topology.dimension) or len(next(filter(None, positions), "xy"))
+    moving = run and located and (not solve or len(located) > FEW or trails.has_more_than(recording, run.id, FEW_FIXES))
+    suited = "tracks" if not wanted.solve and (plan or settings["problem"].get("track") or moving) else "solve"
+    common = {
+        "show": (wanted.show or suited) if ranging else "solve",
         "run": run and run.id,
         "runs": [{"id": other.id, "started": other.started} for other in recording.runs(limit=LISTED)],
-        "solve": solve,
-        "solves": recording.solves(run.id, limit=LISTED) if run else [],
         "settings": settings,
         "agents": source.agents(recording, run),
         "axes": axis_names(settings, dimension),
         "targets": targets,
         "target": target,
-        "positions": [topology.agents[name].position for name in settings["agents"]] if topology else [],
+        "positions": positions,
+        "kinds": [backdrop.kinds.get(name, []) for name in settings["agents"]] if backdrop else [],
+        "surveyed": [
+            {"agent": name} | {field: solution.get(field) for field in ("x", "r95", "status", "warnings")}
+            for name, solution in surveyed.items()
+        ],
+        "plan": {"name": plan.name, "extent": plan.extent} if plan and ranging else None,
         "truth": topology.truth.get(target) if topology and target else None,
+        "solved": solve is not None,
+    }
+    if common["show"] == "tracks":
+        moment = trails.at_a_moment(recording, run.id if run else 0, target, wanted.at, wanted.trail)
+        return common | moment | {"now": time.time()}
+    return common | _solve(source, recording, backdrop, run, solve, target, dimension, chosen=bool(wanted.solve))
+
+
+def _solve(
+    source: Source,
+    recording: Recording,
+    backdrop: Backdrop | None,
+    run: Run | None,
+    solve: Solve | None,
+    target: str | None,
+    dimension: int,
+    *,
+    chosen: bool,
+) -> dict[str, Any]:
+    live = source.live(run)
+    solves = recording.solves_of(run.id, target, LISTED) if run and target else []
+    # A solve that stalls at once has no target yet.
+    if solve and solve.status == "stalled" and not recording.parts(solve.id):
+        solves.insert(0, solve)
+    elif solves and not chosen:
+        solve = _most_followed(recording, solves, live)
+    parts = recording.parts(solve.id) if solve else {}
+    tracks = recording.tracks(solve.id) if solve else []
+    result = recording.answer(solve.id, target) if solve else None
+    if result and result["solutions"] and target not in result["solutions"]:
+        result = None
+    if solve and live and not result:
+        # Agents are visited at different moments, so stop at the last round that all of them have given.
+        common = min((track.last for track in tracks if live[track.agent].up), default=solve.last)
+        solve = solve.model_copy(update={"last": max(common, solve.first), "status": None})
+    # While a solve is under way, the answer before it is still the network's answer.
+    earlier = (recording.answer(other.id, target) for other in solves if other.status in ANSWERED and not result)
+    previous = next((one for one in earlier if one and target in one["solutions"]), None)
+    located = run and target and run.settings["problem"]["kind"] == "ranging"
+    return {
+        "solve": solve,
+        "solves": solves or (recording.solves(run.id, limit=LISTED) if run else []),
         "ranges": backdrop.standing(target, result or previous) if backdrop and target else "unknown",
         "result": result,
-        "previous": None if solve_id else previous,
-        "fixes": recording.fixes(solve, target, LISTED) if solve and target and dimension <= 3 else [],
+        "previous": None if chosen else previous,
+        "others": trails.latest_points(recording, run.id, target) if run else [],
+        "fixes": trails.earlier_points(recording, run.id, target, parts.get(target) if chosen else None, LISTED)
+        if run and target and located
+        else [],
         "gaps": recording.gaps(solve.run, solve.id) if solve else [],
-    } | _frames(recording, solve, tracks, target, (dimension + 2) * max(len(targets), 1))
+    } | _frames(recording, solve, tracks, target, (dimension + 2) * max(len(parts), 1))
 
 
-def _most_followed(recording: Recording, run: Run, names: list[str]) -> Solve | None:
-    """The two sides of a partition have a solve each, and the larger side is shown."""
-    solves = [solve for name in names if (solve := recording.latest_solve(run.id, name))]
-    counts = Counter(solve.id for solve in solves)
-    return max(solves, key=lambda solve: (counts[solve.id], solve.last), default=None)
+def _most_followed(recording: Recording, solves: list[Solve], live: dict[str, AgentView] | None) -> Solve:
+    """Of a target's solves. The two sides of a partition have one each, and the larger side is shown."""
+    latest: dict[str, tuple[int, int, int]] = {}
+    for solve in solves[:CONTENDERS]:
+        for track in recording.tracks(solve.id):
+            if not live or live[track.agent].up:
+                latest[track.agent] = max(latest.get(track.agent, (0, 0, 0)), (track.boot, track.last, solve.id))
+    counts = Counter(solve for *_, solve in latest.values())
+    return max(solves[:CONTENDERS], key=lambda solve: (counts[solve.id], solve.id))
 
 
 def _frames(
@@ -88,16 +153,21 @@ def _frames(
         if track.last in rows and rows[track.last]["status"] != "solving":
             rows = {round_: rows[track.last] for round_ in rounds if round_ > track.last} | rows
         shown = [rows.get(round_) for round_ in rounds]
+        points = [row and from_json(row["estimate"]).get(target) for row in shown]
+        # An agent may have been in the solve only for its other targets, or only have been told the answer.
+        if not any(points) and (not rows or any(row["estimate"] != "{}" for row in rows.values())):
+            continue
         paths.append(
             {
                 "agent": track.agent,
-                "x": [row and from_json(row["estimate"]).get(target) for row in shown],
+                "x": points,
                 "cost": [row and from_json(row["cost"]).get(target) for row in shown],
                 "temperature": [row["temperature"] if row and row["estimate"] != "{}" else None for row in shown],
             }
         )
     chains = recording.chains_at(solve.id, _spread(solve, NUMBERS // (width * 16)))
-    clouds = [{"round": row["round"], "x": from_json(row["points"]).get(target, [])} for row in chains]
+    clouds = [{"round": row["round"], "x": from_json(row["points"]).get(target)} for row in chains]
+    clouds = [cloud for cloud in clouds if cloud["x"]]
     return {"rounds": rounds, "paths": paths, "chains": clouds}
 
 

@@ -1,5 +1,6 @@
 """The page, in headless Chromium. Every test also demands no console error and no request to another host."""
 
+import csv
 import math
 import shutil
 from contextlib import contextmanager
@@ -47,7 +48,8 @@ def visit(browser):
                 yield page
             finally:
                 assert [error for error in errors if not (expected and expected in error)] == []
-        assert [address for address in requests if not address.startswith(f"{url}/") or "secret" in address] == []
+        own = (f"{url}/", f"blob:{url}/")
+        assert [address for address in requests if not address.startswith(own) or "secret" in address] == []
 
     return visit
 
@@ -81,8 +83,12 @@ def test_the_page_shows_the_answer_as_it_comes_and_the_slider_replays_it(tmp_pat
         page.get_by_role("button", name="Latest").click()
         expect(page.locator("#play")).to_have_text("Replay")
         with page.expect_download() as saved:
-            page.get_by_role("button", name="Save CSV").click()
+            page.get_by_role("button", name="Save rounds").click()
         assert Path(saved.value.path()).read_bytes() == watched.request("/export.csv").content
+        with page.expect_download() as saved:
+            page.get_by_role("button", name="Save CSV").click()
+        (row,) = csv.DictReader(Path(saved.value.path()).read_text().splitlines())
+        assert [row["target"], float(row["x"]), float(row["y"])] == ["target", *solution.x]
 
 
 def test_an_agent_that_dies_is_shown_and_an_earlier_solve_can_be_chosen(tmp_path, visit):
@@ -93,7 +99,7 @@ def test_an_agent_that_dies_is_shown_and_an_earlier_solve_can_be_chosen(tmp_path
         watched.agents.kill("s3")
         watched.agents.settle(["s1", "s2", "s4", "s5"])
         expect(page.locator("#answer")).to_contain_text("Without s3.")
-        expect(page.locator("#agents .bad")).to_have_text("●s3nothing is listening there")
+        expect(page.locator("#agents .bad")).to_have_text("✕s3down: nothing is listening there")
         page.locator("#solve").select_option("1")
         expect(page.locator("#census")).to_have_text("5 of 5 took part")
 
@@ -110,7 +116,7 @@ def test_names_stay_text_and_a_mirror_pair_in_3d_is_called_ambiguous_on_a_phone(
     with visit(watched.serving(), width=360) as page:
         expect(page.locator("#answer-title")).to_have_text(f"Answer for {MARKUP}")
         expect(page.locator("#agents bdi")).to_have_text(list(places))
-        expect(page.locator("#ambiguous")).to_be_visible()
+        expect(page.locator("#verdict")).to_have_text("ambiguous")
         expect(page.locator("#answer .notice")).to_have_text(solution.warnings)
         page.locator("#target").select_option("constructor")
         expect(page.locator(".point")).to_contain_text("7.000, 5.000")
@@ -175,9 +181,9 @@ def test_the_page_says_when_the_observer_is_gone(tmp_path, visit):
     watched = Watched(tmp_path, FIVE)
     watched.settle()
     with visit(watched.serving(), expected="ERR_") as page:
-        page.route("**/events?", lambda route: route.abort())
+        page.route("**/events?*", lambda route: route.abort())
         page.reload()
         expect(page.locator("#status")).to_have_text("offline")
-        page.unroute("**/events?")
+        page.unroute("**/events?*")
         expect(page.locator("#status")).to_have_text("converged")
         expect(page.locator("#trouble")).to_be_hidden()

@@ -238,5 +238,5 @@ def test_no_private_data_is_recorded(tmp_path):
     watched.store.close()
     content, entry = watched.db.read_bytes(), RING["agents"]["s1"]
     assert b"converged" in content
-    for private in (entry["ranges"]["tag"], entry["position"][0], 1.0123456, "position", "ranges"):
+    for private in (entry["ranges"]["tag"], entry["position"][0], 1.0123456, '"position"', '"ranges"'):
         assert str(private).encode() not in content

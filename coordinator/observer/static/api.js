@@ -42,7 +42,7 @@ export async function get(path, parameters = {}, signal = undefined) {
 
 /** Calls `onState` with the text of each `state` event until the stream ends. EventSource cannot send a header. */
 export async function listen(onState, controller) {
-  const response = await get("events", {}, controller.signal);
+  const response = await get("events", { results: false }, controller.signal);
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   for (let pending = "";;) {
     const overdue = setTimeout(() => controller.abort(), LONGEST_SILENCE);

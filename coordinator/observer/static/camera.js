@@ -1,6 +1,6 @@
 // Which part of which plane the map shows. Equal lengths are equal on the screen, in both directions.
 
-const MARGIN = 1.45;
+const [MARGIN, TIGHT_MARGIN] = [1.45, 1.16];
 
 export class Camera {
   constructor(scene, plane) {
@@ -38,7 +38,7 @@ export class Camera {
     return points.map(this.projection()).every(inside);
   }
 
-  fit(points) {
+  fit(points, tight) {
     if (!points.length) return;
     const away = points.map((x) => this.geometry.difference(x, points[0]));
     const [low, high] = [Math.min, Math.max].map((end) =>
@@ -49,7 +49,7 @@ export class Camera {
     const needed = this.plane.map((axis, n) =>
       (high[axis] - low[axis]) / this.steps[axis] / [this.width, this.height][n]
     );
-    this.perPixel = MARGIN * (Math.max(...needed) || 10 / this.height);
+    this.perPixel = (tight ? TIGHT_MARGIN : MARGIN) * (Math.max(...needed) || 10 / this.height);
   }
 
   pan(dx, dy) {

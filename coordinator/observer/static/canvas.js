@@ -49,6 +49,14 @@ export class Pen {
     this.#paint(look);
   }
 
+  /** A disc whose radius is in pixels, for how far off a point may be. */
+  ring([x, y], radius, paint) {
+    this.context.beginPath();
+    this.context.arc(x, y, Math.min(radius, 1e5), 0, 2 * Math.PI);
+    this.#paint({ fill: paint, alpha: radius < this.height / 4 ? 0.14 : 0.03 });
+    this.#paint({ stroke: paint, alpha: 0.5 });
+  }
+
   /** `outline` is in units of `radius`, about the point. */
   shape([x, y], outline, radius, look) {
     const size = (radius * this.em) / 14;
@@ -93,3 +101,10 @@ export class Pen {
 export const CROSS = [[-1, -1], [1, 1], null, [-1, 1], [1, -1]];
 export const DIAMOND = [[0, -1], [1, 0], [0, 1], [-1, 0], [0, -1]];
 export const SQUARE = [[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]];
+
+export function drawScale(pen, perPixel, geometry, y) {
+  const { step } = ticks(0, perPixel * pen.em * 2.5, 1);
+  const [left, right] = [pen.width - pen.em - step / perPixel, pen.width - pen.em];
+  pen.line([[left, y - 3], [left, y], [right, y], [right, y - 3]], { stroke: "muted" });
+  pen.text(geometry.length(step), [(left + right) / 2, y - 0.75 * pen.em], { halo: true });
+}

@@ -1,4 +1,4 @@
-// Disagreement, cost and temperature by round. Pointing at a chart moves the slider.
+// Disagreement or spread, cost and temperature by round. Pointing at a chart moves the slider.
 
 import { Pen, ticks } from "./canvas.js";
 import { $, figure, toStep } from "./dom.js";
@@ -18,6 +18,11 @@ export function seekOnCharts(seek) {
 }
 
 export function drawCharts(scene, frame) {
+  const [textContent, title] = scene.paper
+    ? ["Disagreement", "The furthest that any agent is from the agents' mean"]
+    : ["Spread of the chains", "The median distance of the chains from their mean"];
+  Object.assign($("disagreement-name"), { textContent, title });
+  $("disagreement").ariaLabel = `${textContent} by round`;
   for (const [name, values] of Object.entries(scene.series)) {
     const now = values[frame] ?? NaN;
     $(`${name}-now`).textContent = name === "disagreement" ? scene.geometry.length(now, 3) : figure(now, 4);

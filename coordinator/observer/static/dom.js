@@ -49,3 +49,15 @@ export function toStep(value, step) {
   }
   return value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 }
+
+/** A date in the reader's time zone. Times before 1973 are a log's own seconds. */
+export function moment(seconds) {
+  const date = new Date(seconds * 1000);
+  if (seconds < 1e8 || Number.isNaN(date.getTime())) return `${toStep(seconds, 0.1)} s`;
+  return date.toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
+}
+
+export function duration(seconds) {
+  const [size, unit] = [[86400, "d"], [3600, "h"], [60, "min"]].find(([size]) => seconds >= 2 * size) ?? [1, "s"];
+  return `${Math.round(seconds / size)} ${unit}`;
+}

@@ -2,15 +2,19 @@
 
 import { get } from "./api.js";
 import { Camera } from "./camera.js";
-import { agentColour, CROSS, DIAMOND, Pen, ticks } from "./canvas.js";
-import { $, offer, shorten } from "./dom.js";
-import { ellipse } from "./geometry.js";
+import { drawScale, Pen, SQUARE, ticks } from "./canvas.js";
+import { $, offer } from "./dom.js";
+import { corners, Floor } from "./floor.js";
 import { paint } from "./landscape.js";
+import { drawSolve } from "./layers.js";
 import { drawNetwork } from "./network.js";
+import { drawTracks, targetAt } from "./tracks.js";
 
 // Milliseconds for which the camera must rest before the backdrop is asked for.
 const REST = 120;
-const TRAIL = 12;
+// Beyond so many other targets, a solve is framed by itself.
+const FEW = 12;
+const SYMBOLS = { bearings: "╱", arrivals: ")", rssi: "◌" };
 
 export class MapPanel {
   #canvas = $("map");
@@ -20,9 +24,11 @@ export class MapPanel {
   #fitted = null;
   #wanted = null;
   #backdrop = null;
+  #scene = null;
 
-  constructor(redraw) {
-    this.redraw = redraw;
+  /** `onPick` is told of a target that is clicked. */
+  constructor(redraw, onPick) {
+    Object.assign(this, { redraw, floor: new Floor(redraw) });
     const steer = (move) => (event) => {
       move(event);
       this.#steered = true;
@@ -34,7 +40,13 @@ export class MapPanel {
     };
     const drag = steer((event) => this.camera.pan(event.movementX, event.movementY));
     this.#canvas.addEventListener("wheel", steer(wheel), { passive: false });
-    this.#canvas.onpointerdown = (event) => this.#canvas.setPointerCapture(event.pointerId);
+    let pressed = null;
+    this.#canvas.onpointerdown = (event) => this.#canvas.setPointerCapture((pressed = event).pointerId);
+    this.#canvas.onclick = ({ offsetX, offsetY }) => {
+      const dragged = Math.hypot(offsetX - pressed.offsetX, offsetY - pressed.offsetY) > 4;
+      const name = dragged ? null : targetAt(this.camera.projection(), this.#scene, [offsetX, offsetY]);
+      if (name !== null) onPick(name);
+    };
     this.#canvas.onpointermove = (event) => this.#canvas.hasPointerCapture(event.pointerId) && drag(event);
     this.#canvas.ondblclick = steer((event) => this.camera.zoom(3, [event.offsetX, event.offsetY]));
     $("closer").onclick = steer(() => this.camera.zoom(2));
@@ -46,19 +58,22 @@ export class MapPanel {
   }
 
   /** Draws one frame, and gives the legend's entries as [symbol, colour, label]. */
-  draw(scene, frame, health) {
+  draw(scene, frame, health, now) {
+    this.#scene = scene;
     const pen = new Pen(this.#canvas);
     this.#aim(scene, pen);
     this.#request(scene);
     const project = this.camera.projection();
     const legend = drawBackdrop(pen, project, this.camera, this.#backdrop);
+    legend.push(...this.floor.draw(pen, this.camera, scene));
     drawAxes(pen, this.camera, scene);
     if (scene.problem.region) legend.push(drawRegion(pen, project, this.camera, scene));
     drawNetwork(pen, scene, health, scene.positions.map(project));
-    const layers = [drawFixes, drawOtherTargets, drawChains, drawPaths].flatMap((layer) =>
-      layer(pen, project, scene, frame)
-    );
-    return [...drawAnswer(pen, project, this.camera, scene, frame), ...layers, ...legend];
+    legend.push(...drawSurvey(pen, project, this.camera, scene));
+    const layers = scene.tracking
+      ? drawTracks(pen, project, this.camera, scene, now)
+      : drawSolve(pen, project, this.camera, scene, frame);
+    return [...layers, ...legend];
   }
 
   /** Until the user steers, the camera keeps everything in sight, and otherwise holds still. */
@@ -66,7 +81,7 @@ export class MapPanel {
     const planes = scene.geometry.planes(scene.axes.length);
     this.#plane = Math.min(this.#plane, planes.length - 1);
     offer($("plane"), planes.map((plane, n) => [n, plane.map((axis) => scene.axes[axis]).join(", ")]), this.#plane);
-    const subject = JSON.stringify([scene.run, scene.target, planes[this.#plane], scene.axes]);
+    const subject = JSON.stringify([scene.run, scene.tracking || scene.target, planes[this.#plane], scene.axes]);
     if (subject !== this.#subject) {
       this.camera = new Camera(scene, planes[this.#plane]);
       [this.#subject, this.#steered, this.#fitted, this.#backdrop, this.#wanted] = [subject, false, null, null, null];
@@ -75,7 +90,8 @@ export class MapPanel {
     Object.assign(this.camera, { width, height });
     if (this.#steered || (scene === this.#fitted && !resized)) return;
     const points = landmarks(scene);
-    if (resized || !this.camera.shows(points) || !this.#fitted?.focus) this.camera.fit(points);
+    const settled = this.#fitted?.focus && Boolean(scene.solution) <= this.#fitted.answered;
+    if (resized || !this.camera.shows(points) || !settled) this.camera.fit(points, scene.tracking);
     this.#fitted = scene;
   }
 
@@ -117,13 +133,21 @@ export class MapPanel {
 function landmarks(scene) {
   if (!scene.ranging) return [0, 1].map((end) => scene.problem.region.map((ends) => ends[end]));
   const sensors = scene.positions.filter(Boolean);
-  const others = [...(scene.solution?.alternatives.slice(0, 3) ?? []), ...scene.otherTargets.map(([, other]) => other)];
-  const minima = others.map((other) => other.x);
-  // With no sensors to give the scale, the chains do.
-  const chains = sensors.length > 1 ? [] : (scene.chains[0]?.x ?? []);
-  return [...sensors, scene.truth, scene.focus, ...minima, ...chains, ...scene.paths.flatMap((path) => path.x)].filter(
-    Boolean,
-  );
+  const plan = corners(scene, (sensors[0] ?? scene.focus)?.[2]);
+  if (scene.tracking) {
+    const good = scene.tags.filter((tag) => tag.status === "ok").map((tag) => tag.x);
+    const seen = [...scene.sample, ...good];
+    // A plan says what is of interest, and one wild fix should not shrink it to a dot.
+    return [...sensors, ...(plan.length ? plan : seen.length ? seen : scene.tags.map((tag) => tag.x))].filter(Boolean);
+  }
+  const few = scene.others.length <= FEW;
+  const near = scene.positions.filter((x, number) => x && (few || scene.members.has(scene.agents[number].id)));
+  const minima = (scene.solution?.alternatives.slice(0, 3) ?? []).map((other) => other.x);
+  const found = [scene.truth, scene.focus, ...minima, ...(few ? scene.others.map(([, x]) => x) : [])];
+  // A search begins far and wide, so with no sensors to give the scale, the answers do.
+  if (near.length < 2 && (scene.solution || scene.fixes.length)) return [...found, ...scene.fixes, ...plan].filter(Boolean);
+  const chains = near.length > 1 ? [] : (scene.chains[0]?.x ?? []);
+  return [...near, ...found, ...chains, ...scene.paths.flatMap((path) => path.x)].filter(Boolean);
 }
 
 function drawBackdrop(pen, project, camera, backdrop) {
@@ -137,11 +161,13 @@ function drawBackdrop(pen, project, camera, backdrop) {
   }
   for (const circle of backdrop?.circles ?? []) {
     const points = circle.points.map(project);
-    const jumps = (n) => seam && n && Math.abs(points[n][0] - points[n - 1][0]) > seam;
+    const jumps = (n) => seam && points[n] && points[n - 1] && Math.abs(points[n][0] - points[n - 1][0]) > seam;
     const alpha = Math.max(0.8 / Math.sqrt(backdrop.circles.length), 0.1);
-    pen.line(points.flatMap((point, n) => (jumps(n) ? [null, point] : [point])), { stroke: "circle", alpha });
+    const look = { stroke: "circle", alpha, dash: circle.kind === "rssi" ? [2, 5] : [] };
+    pen.line(points.flatMap((point, n) => (jumps(n) ? [null, point] : [point])), look);
   }
-  return backdrop?.circles.length ? [["○", "circle", "ranges"], ...legend] : legend;
+  const kinds = new Set(backdrop?.circles.map((circle) => circle.kind));
+  return [...[...kinds].map((kind) => [SYMBOLS[kind] ?? "○", "circle", kind]), ...legend];
 }
 
 function drawAxes(pen, camera, { geometry }) {
@@ -163,13 +189,6 @@ function drawAxes(pen, camera, { geometry }) {
   if (geometry.geodetic) drawScale(pen, camera.perPixel, geometry, pen.height - 2 * pen.em);
 }
 
-export function drawScale(pen, perPixel, geometry, y) {
-  const { step } = ticks(0, perPixel * pen.em * 2.5, 1);
-  const [left, right] = [pen.width - pen.em - step / perPixel, pen.width - pen.em];
-  pen.line([[left, y - 3], [left, y], [right, y], [right, y - 3]], { stroke: "muted" });
-  pen.text(geometry.length(step), [(left + right) / 2, y - 0.75 * pen.em], { halo: true });
-}
-
 function drawRegion(pen, project, camera, { problem, geometry }) {
   const [low, high] = [0, 1].map((end) => problem.region.map((ends) => ends[end]));
   if (geometry.geodetic && high[1] < low[1]) high[1] += 360;
@@ -180,76 +199,11 @@ function drawRegion(pen, project, camera, { problem, geometry }) {
   return ["□", "muted", "region"];
 }
 
-/** Where a moving target has been. */
-function drawFixes(pen, project, { fixes }) {
-  if (fixes.length < 2) return [];
-  pen.line(fixes.map(project), { stroke: "answer", alpha: 0.3 });
-  fixes.forEach((x, n) => pen.dot(project(x), 1.8, { fill: "answer", alpha: 0.2 + (0.7 * n) / fixes.length }));
-  return [["•", "answer", "earlier answers"]];
-}
-
-function drawOtherTargets(pen, project, { otherTargets }) {
-  for (const [target, { x }] of otherTargets) {
-    const at = project(x);
-    pen.dot(at, 5, { stroke: "muted", width: 2 });
-    pen.label(shorten(target, 14), [at[0], at[1] + 1.15 * pen.em], "muted");
+/** Where the survey put the sensors, and how far off each may be. */
+function drawSurvey(pen, project, camera, { surveyed }) {
+  for (const { x, r95, status } of surveyed.filter((one) => one.x)) {
+    if (r95) pen.ring(project(x), r95 / camera.perPixel, "circle");
+    pen.shape(project(x), SQUARE, 9, { stroke: status === "ok" ? "circle" : "warn", dash: [2, 3] });
   }
-  return otherTargets.length ? [["○", "muted", "other targets"]] : [];
-}
-
-function drawChains(pen, project, scene, frame) {
-  // An objective's chains are dealt anew at each step, so only ranging's have trails.
-  const clouds = scene.cloudsUntil(frame).slice(scene.ranging ? -TRAIL : -1);
-  const heat = Math.sqrt(scene.series.temperature[frame] / Math.max(...scene.series.temperature)) || 0;
-  clouds.at(-1)?.forEach((x, chain) => {
-    const trail = clouds.map((cloud) => project(cloud[chain]));
-    pen.line(trail, { stroke: "chain", alpha: 0.3 });
-    for (const earlier of trail.filter(Boolean)) pen.dot(earlier, 1.3, { fill: "chain", alpha: 0.45 });
-    if (heat) pen.dot(project(x), 3 + 7 * heat, { fill: "chain", alpha: 0.18 });
-    pen.dot(project(x), 2.8, { fill: "chain" });
-  });
-  return scene.chains.length ? [["●", "chain", "chains"]] : [];
-}
-
-function drawPaths(pen, project, scene, frame) {
-  const faint = scene.rounds.length > 200 && !scene.chains.length;
-  for (const { agent, x } of scene.paths) {
-    const stroke = agentColour(scene.numbers.get(agent));
-    pen.line(x.slice(0, frame + 1).map(project), { stroke, width: faint ? 1 : 2, alpha: faint ? 0.45 : 0.85 });
-  }
-  for (const { agent, x } of scene.paths.filter((path) => path.x[frame])) {
-    pen.dot(project(x[frame]), 4.5, { fill: agentColour(scene.numbers.get(agent)), stroke: "page" });
-  }
-  return scene.paths.length ? [["●", "path", "agents' paths"]] : [];
-}
-
-export function drawTruth(pen, at) {
-  pen.shape(at, CROSS, 5, { stroke: "page", width: 4.5 });
-  pen.shape(at, CROSS, 5, { stroke: "truth", width: 2 });
-}
-
-function drawAnswer(pen, project, camera, { solution, truth, lastFrame }, frame) {
-  if (solution && frame === lastFrame) {
-    const [x, y] = project(solution.x);
-    solution.alternatives.forEach((other, n) => {
-      const at = project(other.x);
-      pen.shape(at, DIAMOND, 9, { stroke: "alternative", width: 2 });
-      pen.text(String(n + 2), [at[0] + pen.em, at[1] - 0.8 * pen.em], { fill: "alternative", size: 0.95, halo: true });
-    });
-    if (solution.covariance) {
-      const scales = camera.geometry.scales(solution.x);
-      const [across, up] = camera.plane.map((axis) => scales[axis] * camera.steps[axis]);
-      const outline = ellipse(solution.covariance, camera.plane).outline.map(([u, v]) => [x + u / across, y - v / up]);
-      pen.line(outline, { fill: "answer", alpha: 0.12 });
-      pen.line(outline, { stroke: "answer", width: 1.2 });
-    }
-    pen.dot([x, y], 11, { stroke: "page", width: 5, alpha: 0.5 });
-    pen.dot([x, y], 11, { stroke: "answer", width: 2.5 });
-  }
-  if (truth) drawTruth(pen, project(truth));
-  return [
-    solution && ["○", "answer", "answer"],
-    solution?.alternatives.length && ["◇", "alternative", "other minima"],
-    truth && ["×", "truth", "truth"],
-  ].filter(Boolean);
+  return surveyed.length ? [["⬚", "circle", "surveyed, with r95"]] : [];
 }

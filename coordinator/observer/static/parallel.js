@@ -36,11 +36,14 @@ export function drawParallel(scene, frame) {
   for (const { agent, x } of scene.paths.filter((path) => path.x[frame])) {
     pen.line(line(x[frame]), { stroke: agentColour(scene.numbers.get(agent)), width: 2, alpha: 0.85 });
   }
+  const best = scene.bestSoFar(frame);
+  if (best) pen.line(line(best.x), { stroke: "answer", width: 2.5, dash: [3, 6] });
   if (solution) pen.line(line(solution.x), { stroke: "answer", width: 3.5 });
   if (scene.truth) pen.line(line(scene.truth), { stroke: "truth", width: 2, dash: [5, 7] });
   return [
     scene.solution && ["━", "answer", "answer"],
     scene.solution?.alternatives.length && ["━", "alternative", "other minima"],
+    best && ["╍", "answer", "best so far"],
     scene.truth && ["╍", "truth", "truth"],
     scene.chains.length && ["━", "chain", "chains"],
     ["━", "path", "agents' estimates"],

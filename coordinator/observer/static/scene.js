@@ -1,4 +1,4 @@
-// What the observer sent of one solve, with all that the panels derive from it.
+// What the observer sent of one solve or one moment, with all that the panels derive from it.
 
 import { own } from "./dom.js";
 import { Geometry } from "./geometry.js";
@@ -8,21 +8,25 @@ const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 export class Scene {
   constructor(view) {
-    Object.assign(this, view);
+    const nothing = { rounds: [], paths: [], chains: [], gaps: [], fixes: [], others: [], solves: [], tags: [] };
+    Object.assign(this, nothing, view);
+    this.tracking = view.show === "tracks";
+    this.received = performance.now();
     this.problem = view.settings.problem;
     this.ranging = this.problem.kind === "ranging";
     this.geometry = new Geometry(this.problem);
     this.hasMap = this.ranging || this.axes.length === 2;
     this.numbers = new Map(view.agents.map((agent, number) => [agent.id, number]));
     this.solution = own(view.result?.solutions, view.target);
-    this.otherTargets = Object.entries((view.result ?? view.previous)?.solutions ?? {}).filter(([name]) =>
-      name !== view.target
-    );
-    this.lastFrame = Math.max(view.rounds.length - 1, 0);
+    this.answered = Boolean(this.solution ?? own(view.previous?.solutions, view.target));
+    this.paper = view.settings.method.name === "paper";
+    this.lastFrame = Math.max(this.rounds.length - 1, 0);
     for (const path of this.paths) path.x = path.x.map((x) => (isPoint(x) ? x : null));
-    this.members = new Set(view.result?.agents ?? view.paths.map((path) => path.agent));
+    const named = this.solution?.agents?.length ? this.solution.agents : view.result?.agents;
+    this.members = new Set(named ?? this.paths.map((path) => path.agent));
     this.series = {
-      disagreement: this.#byFrame("x", (points) => this.#disagreement(points)),
+      // The ensemble's agents all hold the same point, so it is its chains that have yet to agree.
+      disagreement: this.paper ? this.#byFrame("x", (points) => Math.max(...this.#fromMean(points))) : this.#spreads(),
       cost: this.#byFrame("cost", (costs) => this.#cost(costs)),
       temperature: this.#byFrame("temperature", (values) => Math.max(...values)),
     };
@@ -30,12 +34,33 @@ export class Scene {
 
   /** The answer, or else where some agent has got to. */
   get focus() {
+    if (this.tracking) return this.tags.find((tag) => tag.x)?.x ?? null;
     return this.solution?.x ?? this.paths.map((path) => path.x.findLast(Boolean)).find(Boolean) ?? null;
+  }
+
+  /** The cheapest point that the ensemble holds in a frame, unless the answer itself is on show. */
+  bestSoFar(frame) {
+    return this.paper || (this.solution && frame === this.lastFrame) ? null : this.#best(frame);
   }
 
   /** The chains as they stood at each move, up to a frame. */
   cloudsUntil(frame) {
     return this.chains.filter((cloud) => cloud.round <= this.rounds[frame]).map((cloud) => cloud.x);
+  }
+
+  #best(frame) {
+    const held = this.paths.filter((path) => path.x[frame] && Number.isFinite(path.cost[frame]));
+    const best = held.reduce((least, path) => (path.cost[frame] < least.cost[frame] ? path : least), held[0]);
+    return best ? { x: best.x[frame], cost: best.cost[frame] } : null;
+  }
+
+  /** In each frame, the distance from the chains' mean to the one in the middle. */
+  #spreads() {
+    const spreads = this.chains.map(({ x }) => {
+      const distances = x.some(isPoint) ? this.#fromMean(x.filter(isPoint)).sort((a, b) => a - b) : [null];
+      return distances[distances.length >> 1];
+    });
+    return this.rounds.map((round) => spreads[this.chains.findLastIndex((cloud) => cloud.round <= round)] ?? null);
   }
 
   #byFrame(field, reduce) {
@@ -46,15 +71,15 @@ export class Scene {
   }
 
   /** Measured from one of the points, so that equal points give exactly 0. */
-  #disagreement(points) {
+  #fromMean(points) {
     const offsets = points.map((x) => this.geometry.offset(x, points[0]));
     const mean = offsets[0].map((_, axis) => sum(offsets.map((offset) => offset[axis])) / offsets.length);
-    return Math.max(...offsets.map((offset) => Math.hypot(...offset.map((value, axis) => value - mean[axis]))));
+    return offsets.map((offset) => Math.hypot(...offset.map((value, axis) => value - mean[axis])));
   }
 
   /** Under the paper's method each agent knows only its own term, so the sum needs every one of them. */
   #cost(costs) {
-    if (this.settings.method.name !== "paper") return Math.min(...costs);
+    if (!this.paper) return Math.min(...costs);
     return costs.length === this.members.size ? sum(costs) : null;
   }
 }
