@@ -19,7 +19,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from agent.topology import load
-from coordinator.replay.recording import read_recording
+from coordinator.replay.recording import Recording
 from coordinator.replay.truth import read_truth
 from tests.support.central import Layout
 
@@ -31,13 +31,13 @@ def replay(file, ranges, window):
     return [fix for fix in csv.DictReader(io.StringIO(output)) if fix["x"]], time.perf_counter() - began
 
 
-def central_fixes(topology, recording, window):
+def central_fixes(topology, recording):
     """One least-squares descent for each window, from the sensors' centre, with all the data in one place."""
-    for sightings, _ in recording.windows(window, None):
+    for sightings, _ in recording.windows():
         for target, seen in sightings.items():
             if len(seen.readings) > topology.dimension:
-                positions = np.array([topology.agents[name].position for name in seen.readings])
-                layout = Layout(positions, np.array([reading.range for reading in seen.readings.values()]))
+                positions = np.array([topology.agents[name].position for name, _ in seen.readings])
+                layout = Layout(positions, np.array([reading.value for _, reading in seen.readings]))
                 yield target, seen.time, least_squares(layout.errors, positions.mean(0), method="lm").x
 
 
@@ -55,14 +55,14 @@ def main(scratch):
         folder, window = Path(folder).absolute(), float(window)
         file.write_text(json.dumps({"agents": str(folder / "sensors.csv"), "problem": {"learn_offset": True}}))
         topology = load(file)
-        recording = read_recording(folder / "ranges.csv", topology)
-        truth = read_truth(folder / "truth.csv", topology, recording, window)
+        recording = Recording(folder / "ranges.csv", topology, window)
+        truth = read_truth(folder / "truth.csv", topology, recording)
         fixes, seconds = replay(file, folder / "ranges.csv", window)
         axes = "xyz"[: topology.dimension]
         ours = errors(truth, ((fix["target"], float(fix["time"]), [float(fix[a]) for a in axes]) for fix in fixes))
         print(
-            f"| {folder.name} | {len(fixes)} | {ours} | {errors(truth, central_fixes(topology, recording, window))} "
-            f"| {np.median([int(fix['rounds']) for fix in fixes]):.0f} | {np.ptp(recording.rows[:, 0]):.0f} "
+            f"| {folder.name} | {len(fixes)} | {ours} | {errors(truth, central_fixes(topology, recording))} "
+            f"| {np.median([int(fix['rounds']) for fix in fixes]):.0f} | {recording.end - recording.start:.0f} "
             f"| {seconds:.0f} |",
             flush=True,
         )

@@ -1,8 +1,7 @@
-"""Numbers and times as people and spreadsheets write them."""
+"""Numbers as people and spreadsheets write them."""
 
 import math
 import re
-from datetime import UTC, datetime
 from typing import Literal
 
 Fault = Literal["empty", "not finite", "not a number"]
@@ -14,7 +13,6 @@ SPELLINGS = {
     mark: re.compile(rf"[-+]?(\d*|[1-9]\d{{0,2}}([ {other}]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?", re.ASCII)
     for mark, other in (".,", ",.")
 }
-ISO = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[T ]+(\d\d?)(:\d\d.*?) ?(Z|UTC|GMT|[-+]\d\d(:?\d\d)?)?", re.IGNORECASE)
 
 
 class BadNumber(ValueError):
@@ -33,9 +31,9 @@ def readings(text: str) -> dict[str, float]:
     if text.lower().lstrip("+-") in ("nan", "inf", "infinity", "∞"):
         raise BadNumber("not finite")
     found = {}
-    for mark, other in (".,", ",."):
+    for mark in ".,":
         if SPELLINGS[mark].fullmatch(text) and re.match(r"[-+]?[.,]?\d", text):
-            found[mark] = float(text.replace(" ", "").replace(other, "").replace(mark, "."))
+            found[mark] = float(digits(text, mark))
     if not found:
         raise BadNumber("not a number")
     if not all(map(math.isfinite, found.values())):
@@ -43,14 +41,6 @@ def readings(text: str) -> dict[str, float]:
     return found
 
 
-def timestamp(text: str) -> tuple[float, bool] | None:
-    """An ISO date and time as seconds since 1970, and whether it names its zone. One that does not is taken as UTC."""
-    if not (match := ISO.fullmatch(text)):
-        return None
-    year, month, day, hour, rest, zone, _ = match.groups()
-    offset = zone if zone and zone[0] in "+-" else ""
-    try:
-        moment = datetime.fromisoformat(f"{year}-{month}-{day}T{hour:0>2}{rest}{offset}")
-    except ValueError:
-        return None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp(), zone is not None
+def digits(text: str, mark: str) -> str:
+    """A number that `readings` accepts under this decimal mark, as Python would spell it."""
+    return text.translate(SPACES).replace(" ", "").replace("," if mark == "." else ".", "").replace(mark, ".")

@@ -1,22 +1,29 @@
 """Bytes to text, for every file that users bring."""
 
 import codecs
+import gzip
 import io
 import logging
+import os
 import re
+import sys
 import unicodedata
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
 
 from agent.errors import InputError
+from agent.limits import MAX_DOCUMENT_BYTES
 
 log = logging.getLogger(__name__)
 
 CHUNK = 2**20
+STDIN = Path("-")
+GZIP = b"\x1f\x8b"
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -28,7 +35,9 @@ MARKS = {
 SIGNATURES = {
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "an Office document",
-    b"\x1f\x8b": "compressed with gzip",
+    GZIP: "compressed twice",
+    b"\xfd7zXZ": "compressed with xz",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
     b"%PDF-": "a PDF",
     b"{\\rtf": "rich text",
 }
@@ -37,20 +46,43 @@ WIDE = re.compile("[^\x00-\x7f\udc80-\udcff]")
 
 
 @contextmanager
-def open_text(path: Path, limit: int) -> Iterator[IO[str]]:
-    """Open a file of at most `limit` bytes, in whatever encoding it has. Every line ending becomes a newline."""
+def open_text(path: Path, limit: int, captured: Callable[[str], bool] | None = None) -> Iterator[IO[str]]:
+    """Open a file of at most `limit` bytes, in whatever encoding it has. Every line ending becomes a newline.
+
+    It may be compressed with gzip, and `-` is standard input. `captured` knows the start of a capture from a serial
+    port, in which stray bytes are no fault.
+    """
     with ExitStack() as stack:
         try:
-            raw: IO[bytes] = stack.enter_context(path.open("rb"))
-            if not path.is_file():
+            raw: IO[bytes] = stack.enter_context(
+                os.fdopen(os.dup(_stdin(limit)), "rb") if path == STDIN else path.open("rb")
+            )
+            if path != STDIN and not path.is_file():
                 raw = _spool(raw, stack.enter_context(TemporaryFile()), limit)
+            raw.seek(0)
+            if raw.read(2) == GZIP:
+                raw = _unpack(raw, stack.enter_context(TemporaryFile()), limit, path)
             if raw.seek(0, io.SEEK_END) > limit:
                 raise InputError(f"the file is larger than the limit of {limit // 2**20:,} MB", path)
-            encoding = _encoding(raw, path)
+            raw.seek(0)
+            noisy = captured and captured(raw.read(2**16).decode("latin-1"))
+            encoding = "utf-8-sig" if noisy else _encoding(raw, path)
         except OSError as error:
             raise InputError(f"cannot be read: {(error.strerror or str(error)).lower()}", path) from None
         raw.seek(0)
-        yield stack.enter_context(io.TextIOWrapper(raw, encoding))
+        yield stack.enter_context(io.TextIOWrapper(raw, encoding, "replace"))
+
+
+def stream_lines(pipe: io.BufferedReader, longest: int) -> Iterator[str]:
+    """The lines of a pipe as they come, cut into pieces of at most `longest`. A stray byte spoils only its line."""
+    raw: io.BufferedReader | gzip.GzipFile = gzip.GzipFile(fileobj=pipe) if pipe.peek(2)[:2] == GZIP else pipe
+    head = raw.peek(4)
+    encoding = next((encoding for mark, encoding in MARKS.items() if head.startswith(mark)), "utf-8")
+    file = io.TextIOWrapper(raw, encoding, "surrogateescape" if encoding == "utf-8" else "replace")
+    while line := file.readline(longest):
+        if encoding == "utf-8" and not line.isascii() and not WIDE.search(line):
+            line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
+        yield compose_accents(line)
 
 
 def read_text(path: Path, limit: int) -> str:
@@ -68,6 +100,36 @@ def _spool(pipe: IO[bytes], copy: IO[bytes], limit: int) -> IO[bytes]:
     """A pipe can be read only once, and finding its encoding takes a pass of its own."""
     while copy.tell() <= limit and (chunk := pipe.read(CHUNK)):
         copy.write(chunk)
+    return copy
+
+
+@cache
+def _stdin(limit: int) -> int:
+    """The descriptor of a copy of standard input, which stays open: one log may give both sensors and readings."""
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("nothing is piped to standard input", STDIN)
+    with TemporaryFile() as copy:
+        _spool(sys.stdin.buffer, copy, limit)
+        return os.dup(copy.fileno())
+
+
+def _unpack(packed: IO[bytes], copy: IO[bytes], limit: int, path: Path) -> IO[bytes]:
+    packed.seek(0)
+    whole_lines = 0
+    try:
+        with gzip.GzipFile(fileobj=packed, mode="rb") as file:
+            while copy.tell() <= limit and (chunk := file.read1(CHUNK)):
+                if b"\n" in chunk:
+                    whole_lines = copy.tell() + chunk.rindex(b"\n") + 1
+                copy.write(chunk)
+    except EOFError:
+        # A log that is still being written is worth reading. Half a topology is another topology.
+        if limit <= MAX_DOCUMENT_BYTES:
+            raise InputError("the gzip file is cut short", path) from None
+        log.warning("note: %s: the gzip file is cut short, and is read as far as it goes", path)
+        copy.truncate(whole_lines)
+    except (gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"the gzip file is damaged: {error}", path) from None
     return copy
 
 

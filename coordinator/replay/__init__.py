@@ -1,1 +1,1 @@
-"""Recorded ranges in, fixes out."""
+"""Recorded readings in, fixes out."""

@@ -1,83 +1,114 @@
 """Hands each sensor its own readings, window by window, and notes what the agents make of them."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
 
-from agent.results import Solution
+from agent.readings import Reading
+from agent.results import Fix, FixStatus, Result, Solution
 from agent.topology import Topology
-from agent.topology.schema import Ranging
 from coordinator.launch import Network
-from coordinator.replay.recording import Sighting
+from coordinator.replay.columns import KINDS
+from coordinator.replay.recording import Sighting, problem_of
 from coordinator.simulate import Simulation
 
 
 @dataclass(frozen=True)
-class Fix:
+class Replayed:
+    """What became of one target in one window."""
+
     time: float
     target: str
-    status: Literal["ok", "ambiguous", "too few sensors", "stalled"]
+    status: FixStatus | Literal["stalled"]
     sensors: int
     set_aside: int
     solution: Solution | None = None
+    """None if no point can be given."""
     rounds: int | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def x(self) -> list[float] | None:
+        return self.solution.x if self.solution else None
 
-def problem_of(topology: Topology) -> Ranging:
-    if not isinstance(topology.problem, Ranging):
-        raise topology.error(("problem", "kind"), "a recording holds ranges, so replay needs a ranging problem")
-    return topology.problem
+    @property
+    def r95(self) -> float | None:
+        return self.solution.r95 if self.solution else None
+
+    def smoothed(self, solution: Solution) -> Self:
+        return replace(self, status=solution.status, solution=solution)
 
 
-class Tracker:
-    def __init__(self, topology: Topology, agents: Simulation | Network) -> None:
-        self._agents, self._region = agents, problem_of(topology).region
-        pinned = sum(low == high for low, high in self._region or ())
-        self._unknowns = (topology.dimension or 0) - pinned
+class Player:
+    def __init__(self, agents: Simulation | Network, *, track: bool) -> None:
+        self._agents, self._track = agents, track
+        self._times: dict[str, float] = {}
+        self.positions: dict[str, Solution] = {}
+        """Of the sensors that were surveyed."""
 
-    def fixes(self, window: dict[str, Sighting]) -> list[Fix]:
-        # As many sensors as unknowns give a mirror pair, which only a region can settle.
-        needed = max(self._unknowns + (self._region is None), 1)
-        readings: dict[str, dict[str, float]] = {}
+    def fixes(self, window: dict[str, Sighting]) -> list[Replayed]:
+        readings = defaultdict[str, list[tuple[str, Reading]]](list)
         for target, sighting in window.items():
-            if len(sighting.readings) >= needed:
-                for sensor, reading in sighting.readings.items():
-                    readings.setdefault(sensor, {})[target] = reading.range
-        result = self._agents.solve(readings, replace=True) if readings else None
-        fixes = []
-        for target, sighting in window.items():
-            time, sensors, set_aside = sighting.time, len(sighting.readings), len(sighting.set_aside)
-            solution = result.solutions.get(target) if result else None
-            if solution:
-                sensors, set_aside = solution.sensors or sensors, set_aside + solution.set_aside
-            if result and result.status == "stalled" and sensors >= needed:
-                fixes.append(Fix(time, target, "stalled", sensors, set_aside, notes=(result.reason or "",)))
-            elif not (result and solution) or sensors < needed or (sensors == self._unknowns and solution.ambiguous):
-                fixes.append(Fix(time, target, "too few sensors", sensors, set_aside))
-            else:
-                absent = [f"Without {', '.join(result.missing)}."] if result.missing else []
-                status: Literal["ok", "ambiguous"] = "ambiguous" if solution.ambiguous else "ok"
-                notes = (*solution.warnings, *absent)
-                fixes.append(Fix(time, target, status, sensors, set_aside, solution, result.rounds, notes))
-        return fixes
+            for sensor, reading in sighting.readings:
+                readings[sensor].append((target, reading))
+        result = self._agents.solve(self._plain(readings), replace=not self._track) if readings else None
+        if result and result.positions:
+            self.positions = result.positions
+        return [fix for target, sighting in window.items() if (fix := self._fix(target, sighting, result))]
+
+    def _plain(self, readings: dict[str, list[tuple[str, Reading]]]) -> Any:
+        if isinstance(self._agents, Simulation):
+            return readings
+        return {sensor: {target: got.value for target, got in own} for sensor, own in readings.items()}
+
+    def _fix(self, target: str, sighting: Sighting, result: Result | None) -> Replayed | None:
+        time, set_aside = sighting.time, len(sighting.set_aside)
+        sensors = len({sensor for sensor, _ in sighting.readings})
+        if not (result and sensors):
+            return Replayed(time, target, "too few sensors", 0, set_aside)
+        if not (solution := result.solutions.get(target)):
+            if result.status == "stalled":
+                return Replayed(time, target, "stalled", sensors, set_aside, notes=(result.reason or "",))
+            return Replayed(time, target, "too few sensors", sensors, set_aside)
+        if self._track and solution.time is not None:
+            # A track that could use none of the readings gives its last fix again.
+            if self._times.get(target) == solution.time:
+                return None
+            time = self._times[target] = solution.time
+        sensors, set_aside = solution.sensors or sensors, set_aside + solution.set_aside
+        if (
+            solution.r95 is None
+            and not self._track
+            and sensors <= len(solution.x)
+            and (solution.ambiguous or sensors < len(solution.x))
+        ):
+            return Replayed(time, target, "too few sensors", sensors, set_aside)
+        if solution.ambiguous and solution.status == "ok":
+            solution = solution.model_copy(update={"status": "ambiguous"})
+        if Fix.of(target, solution).x is None:
+            return Replayed(time, target, solution.status, sensors, set_aside)
+        notes = (*solution.warnings, *([f"Without {', '.join(result.missing)}."] if result.missing else []))
+        rounds = solution.rounds or result.rounds
+        return Replayed(time, target, solution.status, sensors, set_aside, solution, rounds, notes)
 
 
 @contextmanager
-def tracking(topology: Topology, *, network: bool) -> Iterator[Tracker]:
+def playing(topology: Topology, *, network: bool) -> Iterator[Player]:
     """Agents with no readings yet, unpaced, and on the recording's time rather than the clock's."""
+    problem, none = problem_of(topology), {kind: {} for kind in KINDS}
     bare = topology.model_copy(
         update={
-            "agents": {name: entry.model_copy(update={"ranges": {}}) for name, entry in topology.agents.items()},
-            "problem": problem_of(topology).model_copy(update={"max_age": None}),
+            "agents": {name: entry.model_copy(update=none) for name, entry in topology.agents.items()},
+            "problem": problem.model_copy(update={"max_age": None}),
             "clock": topology.clock.model_copy(update={"period": 0.0}),
         }
     )
     if network:
         with Network(bare) as agents:
-            yield Tracker(topology, agents)
+            yield Player(agents, track=problem.track)
     else:
         simulation = Simulation(bare)
         simulation.settle()  # as real agents do when they start
-        yield Tracker(topology, simulation)
+        yield Player(simulation, track=problem.track)

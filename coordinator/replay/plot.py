@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from agent.errors import InputError, import_extra
+from agent.results import Solution
 from agent.topology import Topology
 from coordinator.replay.truth import Truth
 
@@ -24,8 +25,16 @@ class TrackPlot:
             raise InputError("is a folder" if path.is_dir() else "its folder does not exist", path)
         self._path, self._figures = path, import_extra("matplotlib.figure", "figures", "--plot")
 
-    def draw(self, topology: Topology, tracks: Mapping[str, list[list[float]]], truth: Truth | None) -> None:
-        sensors = np.array([entry.position for entry in topology.agents.values()])
+    def draw(
+        self,
+        topology: Topology,
+        surveyed: Mapping[str, Solution],
+        tracks: Mapping[str, list[list[float]]],
+        truth: Truth | None,
+    ) -> None:
+        placed = {name: entry.position for name, entry in topology.agents.items() if entry.position}
+        placed |= {name: solution.x for name, solution in surveyed.items()}
+        sensors = np.reshape(list(placed.values()), (len(placed), topology.dimension or 2))
 
         def from_above(points: object) -> np.ndarray:
             x, y = np.array(points).T[:2]
@@ -46,7 +55,7 @@ class TrackPlot:
                 legend[line] = "truth"
         legend[axes.plot(*from_above(sensors), "m^")[0]] = "sensors"
         if len(sensors) <= MOST_LABELS:
-            for name, point in zip(topology.agents, from_above(sensors).T, strict=True):
+            for name, point in zip(placed, from_above(sensors).T, strict=True):
                 axes.annotate(name, point, (4, 4), textcoords="offset points", fontsize=8, parse_math=False)
         for text in figure.legend(legend, legend.values(), loc="outside right upper").get_texts():
             text.set_parse_math(False)

@@ -1,147 +1,247 @@
-"""A table of timed ranges, cut into windows."""
+"""A log of readings, put in order of time and cut into windows. It waits on disk, so its length costs no memory."""
 
 import logging
-from array import array
-from collections import Counter
-from collections.abc import Iterator
+import math
+import sqlite3
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain, groupby, islice
 from pathlib import Path
-from typing import NamedTuple
+from weakref import finalize
 
-import numpy as np
-
-from agent.arrays import Array
-from agent.errors import InputError
-from agent.files.tables import BadNumber, Column, Row, open_table
-from agent.limits import MAX_MAGNITUDE, MAX_TARGETS
-from agent.topology import Topology
-from agent.topology.origin import did_you_mean
-from agent.topology.sensors import SENSOR
-from coordinator.replay.columns import TARGET, TIME, folded, length_factor, match_name, target_of
+from agent.errors import InputError, RunError
+from agent.files import dwm
+from agent.files.text import open_text
+from agent.files.times import from_serial
+from agent.limits import MAX_MAGNITUDE, MAX_TABLE_BYTES
+from agent.readings import Kind, Reading
+from agent.topology import Ranging, Topology
+from coordinator.replay import doubts
+from coordinator.replay.columns import folded
+from coordinator.replay.emissions import Emissions
+from coordinator.replay.entries import Entry, Reader
 
 log = logging.getLogger(__name__)
 
-RANGE = Column("range", ("distance", "dist"), numeric=True)
 # A range is absurd if it is this many times the recording's median. The agents apply a finer test of their own.
 ABSURD = 1000.0
+# The readings from which units and clocks are judged.
+SAMPLE = 10_000
+# Seconds from one line to the next, where the lines have no time: a DWM1001's default rate.
+LINE_PERIOD = 0.1
 
-
-class Reading(NamedTuple):
-    time: float
-    range: float
+Heard = tuple[str, Reading]
+Stored = tuple[int, float, str, str, Kind, float | None, float]
 
 
 @dataclass
 class Sighting:
     """One target in one window."""
 
-    readings: dict[str, Reading] = field(default_factory=dict)
-    """The one that counts, for each sensor."""
+    readings: list[Heard] = field(default_factory=list)
+    """Those that count, each with its sensor."""
     set_aside: list[float] = field(default_factory=list)
     """The times of the readings that could not be used."""
 
     @property
     def time(self) -> float:
-        times = [reading.time for reading in self.readings.values()] or self.set_aside
+        times = [reading.time or 0.0 for _, reading in self.readings] or self.set_aside
         return times[0] + sum(time - times[0] for time in times) / len(times)
 
 
-@dataclass(frozen=True)
-class Recording:
-    path: Path
-    sensors: list[str]
-    targets: list[str]
-    rows: Array
-    """In order of time: time, sensor's index, target's index, range. The range is NaN where it was set aside."""
-    set_aside: Counter[str]
-    """How many, for each cause."""
+def problem_of(topology: Topology) -> Ranging:
+    if not isinstance(topology.problem, Ranging):
+        raise topology.error(("problem", "kind"), "a recording holds sensors' readings, so it needs a ranging problem")
+    return topology.problem
 
-    def windows(self, length: float, max_age: float | None) -> Iterator[tuple[dict[str, Sighting], float]]:
+
+class Recording:
+    def __init__(self, path: Path, topology: Topology, window: float | None) -> None:
+        if window is not None and not 1e-9 <= window < math.inf:
+            raise InputError(f"--window is a length of time in seconds, above zero, and cannot be {window}")
+        self.path, self.window, self._problem = path, window or LINE_PERIOD, problem_of(topology)
+        self.reader = reader = Reader(path, topology)
+        self.counts = Counter[str]()
+        """Readings that were not as they should be, but did no harm."""
+        self.in_days = False
+        self._spellings = Counter[str]()
+        # With no name, it is a file that goes when it is closed.
+        self._db = sqlite3.connect("", check_same_thread=False)
+        finalize(self, self._db.close)
+        with open_text(path, MAX_TABLE_BYTES, dwm.holds_ranges) as file:
+            entries = reader.entries(file)
+            sample = list(islice(entries, SAMPLE))
+            if sample and window is None and not reader.by_line:
+                raise InputError("give --window: the seconds in which every sensor reports once", path)
+            try:
+                self._store(self._timed(sample, entries), topology)
+            except sqlite3.OperationalError as error:
+                raise RunError(f"{path} cannot be sorted in the folder for temporary files: {error}") from None
+        self._refuse_if_empty()
+        doubts.check_lengths(path, sample, topology, reader.assumed)
+        self._names = self._one_spelling()
+        self.targets = list(self._names.values())
+        self.size, self.start, self.end = self._db.execute("SELECT count(*), min(time), max(time) FROM log").fetchone()
+        self._set_absurd_aside()
+
+    def windows(
+        self, max_age: float | None = None, *, every: bool = False
+    ) -> Iterator[tuple[dict[str, Sighting], float]]:
         """Each window that has a row, with the fraction of the rows that are done.
 
-        A reading lasts for its window. With `max_age` it lasts until its target has one that is that much newer.
+        With `every`, all its readings count. Otherwise each sensor's last of each kind does, and lasts for the window,
+        or with `max_age` until its target has one that is that much newer.
         """
-        times = self.rows[:, 0]
-        # 0.3 / 0.1 falls just short of 3, and a timestamp is coarser still.
-        numbers = np.floor((times + 2 * np.spacing(np.abs(times))) / length + 1e-9)
-        earlier: dict[str, dict[str, Reading]] = {}
-        start = 0
-        for end in [*(np.flatnonzero(np.diff(numbers)) + 1).tolist(), len(times)]:
-            window: dict[str, Sighting] = {}
-            for time, sensor, target, distance in self.rows[start:end].tolist():
-                sighting = window.setdefault(self.targets[int(target)], Sighting())
-                if distance >= 0:
-                    sighting.readings[self.sensors[int(sensor)]] = Reading(time, distance)
+
+        def number(row: Stored) -> int:
+            # 0.3 / 0.1 falls just short of 3, and a timestamp is coarser still.
+            return row[0] if by_line else math.floor((row[1] + 2 * math.ulp(row[1])) / self.window + 1e-9)
+
+        by_line, done, earlier = self.reader.by_line, 0, dict[str, list[Heard]]()
+        for _, rows in groupby(self._db.execute("SELECT * FROM log ORDER BY time, rowid"), number):
+            window, seen = defaultdict[str, Sighting](Sighting), set()
+            for row in rows:
+                _, time, sensor, target, kind, value, fine = row
+                done += 1
+                if value is None:
+                    window[self._names[target]].set_aside.append(time)
+                elif row[1:] in seen:
+                    self.counts["repeated"] += 1
                 else:
-                    sighting.set_aside.append(time)
-            if len(window) > MAX_TARGETS:
-                raise InputError(f"the window at {times[start]} s has more than {MAX_TARGETS} targets", self.path)
-            for name, sighting in window.items():
-                if max_age is not None and sighting.readings:
-                    oldest = max(reading.time for reading in sighting.readings.values()) - max_age
-                    known = earlier.get(name, {}) | sighting.readings
-                    earlier[name] = sighting.readings = {key: got for key, got in known.items() if got.time >= oldest}
-                sighting.readings = dict(sorted(sighting.readings.items()))
-            yield dict(sorted(window.items())), end / len(times)
-            start = end
+                    seen.add(row[1:])
+                    window[self._names[target]].readings.append((sensor, Reading(kind, value, time, fine=fine)))
+            for name, sighting in () if every else window.items():
+                latest = _latest(sighting.readings)
+                self.counts["overwritten"] += len(sighting.readings) - len(latest)
+                if max_age is not None and latest:
+                    latest = earlier[name] = _carried(earlier.get(name, []), latest, max_age)
+                sighting.readings = latest
+            yield dict(sorted(window.items())), done / self.size
+
+    def _timed(self, sample: list[Entry], rest: Iterator[Entry]) -> Iterator[Entry]:
+        """Every entry, with its time in seconds on one clock."""
+        table, errors = self.reader.table, {}
+        if self.reader.by_line:
+            time = -self.window
+            for number, (_, line) in enumerate(groupby(chain(sample, rest), lambda entry: entry.line)):
+                entries = list(line)
+                stamp = entries[0].time
+                time = (
+                    number * self.window if sample[0].time is None else time + self.window if stamp is None else stamp
+                )
+                yield from (entry._replace(time=time) for entry in entries)
+            return
+        bare = table and table.time_form and table.time_form[0] == "a number" and not table.units.get("time")
+        if bare and sample and doubts.counts_days(sample, self.window):
+            log.warning(
+                "note: %s: the times are read as a spreadsheet's days. If not, call them `time (s)`.", self.path
+            )
+            self.in_days = True
+            sample, rest = list(map(_from_days, sample)), map(_from_days, rest)
+        errors = doubts.clock_errors(sample, self.window)
+        for sensor, ahead in errors.items():
+            how = f"{abs(ahead):.6g} s {'ahead of' if ahead > 0 else 'behind'}"
+            log.warning("note: %s: the clock of %s is %s the others, and is put right", self.path, sensor, how)
+        for entry in chain(sample, rest):
+            if entry.sensor in errors:
+                self.counts["on a wrong clock"] += 1
+                entry = entry._replace(time=round((entry.time or 0.0) - errors[entry.sensor], 6))
+            yield entry
+
+    def _store(self, entries: Iterator[Entry], topology: Topology) -> None:
+        db, sample = self._db, list(islice(entries, SAMPLE))
+        self._check_one_target(sample)
+        db.execute("CREATE TABLE log (line, time REAL, sensor TEXT, target TEXT, kind TEXT, value REAL, fine REAL)")
+        db.executemany("INSERT INTO log VALUES (?, ?, ?, ?, ?, ?, ?)", self._counted(chain(sample, entries)))
+        emissions = Emissions(topology, self._problem, sample, self.window)
+
+        def together() -> Iterator[tuple[float, int]]:
+            wanted = "target, sensor, time, value, fine, rowid FROM log WHERE kind = 'arrivals' AND value NOT NULL"
+            for target, rows in groupby(
+                db.execute(f"SELECT {wanted} ORDER BY target, time, rowid"), lambda row: row[0]
+            ):
+                yield from ((emissions.time_of(*row[:5]), row[5]) for row in rows)
+                emissions.forget(target)
+
+        # SQLite has sorted all the rows before it gives the first, so changing them meanwhile is safe.
+        db.executemany("UPDATE log SET time = ? WHERE rowid = ?", together())
+
+    def _counted(self, entries: Iterable[Entry]) -> Iterator[Stored]:
+        """A row is out of order after a later one of its sensor and target, and late after any a window later."""
+        newest, latest, keys = -math.inf, dict[tuple[str, str], float](), dict[str, str]()
+        for line, time, sensor, target, kind, value, fine in entries:
+            assert time is not None
+            self._spellings[target] += 1
+            key = keys.get(target) or keys.setdefault(target, folded(target))
+            if time < latest.get((sensor, key), time):
+                self.counts["out of order"] += 1
+            else:
+                latest[sensor, key] = time
+                self.counts["late"] += time < newest - self.window
+            newest = max(newest, time)
+            yield line, time, sensor, key, kind, None if math.isnan(value) else value, fine
+
+    def _check_one_target(self, sample: list[Entry]) -> None:
+        """Targets that a column of another name tells apart must not be merged into one."""
+        table = self.reader.table
+        if table and "target" not in table.index and len(list(filter(None, table.header))) > len(table.index):
+            moments = Counter((entry.time, entry.sensor, entry.kind) for entry in sample)
+            spare = [i for i, name in enumerate(table.header) if name and i not in table.index.values()]
+            if len(set(sample)) > 1.5 * len(moments) and (column := self._naming(spare)):
+                cause = (
+                    f"the sensors give several readings at a time, and no column is called target; is it {column!r}?"
+                )
+                raise InputError(cause, self.path, table.header_line)
+
+    def _naming(self, spare: list[int]) -> str | None:
+        """The first of these columns that has a few values, again and again."""
+        table = self.reader.table
+        assert table
+        rows = [row.cells for row in islice(table.look_ahead(), 1000)]
+        return next((table.header[i] for i in spare if 1 < len({row[i] for row in rows}) <= len(rows) / 3), None)
+
+    def _refuse_if_empty(self) -> None:
+        reader, total = self.reader, self._spellings.total()
+        if total == reader.set_aside.total():
+            what = f"none of the {total} readings can be used" if total else "there are no readings"
+            if reader.unlisted and not total:
+                what += " from a sensor of the topology"
+            elif reader.set_aside["negative"] == total > 0:
+                what += ": ranges are not negative, and signal strengths go by `rssi` or `(dBm)`"
+            raise InputError(what, self.path, reader.table.header_line if reader.table else None)
+
+    def _set_absurd_aside(self) -> None:
+        ranges = "FROM log WHERE kind = 'ranges' AND value > 0"
+        middle = f"SELECT value {ranges} ORDER BY value LIMIT 1 OFFSET (SELECT (count(*) - 1) / 2 {ranges})"
+        [typical] = self._db.execute(middle).fetchone() or [0.0]
+        absurd = "UPDATE log SET value = NULL WHERE abs(value) > ? OR kind = 'ranges' AND value > ?"
+        self.reader.set_aside["absurd"] += self._db.execute(absurd, (MAX_MAGNITUDE, ABSURD * typical)).rowcount
+
+    def _one_spelling(self) -> dict[str, str]:
+        """Names that differ only in letter case become the commonest of them."""
+        chosen: dict[str, str] = {}
+        for name in sorted(self._spellings, key=lambda name: (-self._spellings[name], name)):
+            if (usual := chosen.setdefault(folded(name), name)) != name:
+                cause = f"the target {name!r} is taken to be {usual!r}. If it is another, rename it."
+                log.warning("note: %s: %s", self.path, cause)
+        return chosen
 
 
-def read_recording(path: Path, topology: Topology) -> Recording:
-    sensors = list(topology.agents)
-    sensor_index = {name: index for index, name in enumerate(sensors)}
-    target_index: dict[str, int] = {}
-    values, set_aside = array("d"), Counter[str]()
-    with open_table(path, [TIME, SENSOR, TARGET, RANGE]) as table:
-        factor = length_factor(table, "range", topology)
-        for row in (unread := iter(table)):
-            sensor, target = row.text("sensor"), row.text("target")
-            # Anywhere but at the end a missing name is refused below, so looking ahead loses no row.
-            if values and not (sensor and target) and next(unread, None) is None:
-                log.warning("note: %s:%d: the last row is cut short, and left out", path, row.line)
-                break
-            if sensor not in sensor_index:
-                sensor_index[sensor] = sensor_index[_known_sensor(row, sensors)]
-            if target not in target_index:
-                target_index[target_of(row)] = len(target_index)
-            try:
-                distance = row.reading("range") * factor
-                cause = "negative" if distance < 0 else None
-            except BadNumber as bad:
-                cause = bad.kind
-            if cause:
-                set_aside[cause] += 1
-                distance = np.nan
-            values.extend((row.time("time"), sensor_index[sensor], target_index[target], distance))
-        if set_aside.total() == len(values) // 4:
-            what = f"none of the {set_aside.total()} ranges can be used" if values else "there are no readings"
-            raise InputError(f"{what} under the header", path, table.header_line)
-    rows = np.frombuffer(values).reshape(-1, 4)
-    rows = rows[np.argsort(rows[:, 0], kind="stable")]
-    ranges = rows[:, 3]
-    typical = np.quantile(ranges[ranges > 0], 0.5, method="lower") if (ranges > 0).any() else 0.0
-    absurd = ranges > min(ABSURD * typical, MAX_MAGNITUDE)
-    ranges[absurd] = np.nan
-    targets = _one_spelling(path, list(target_index), rows)
-    return Recording(path, sensors, targets, rows, set_aside + Counter(absurd=int(absurd.sum())))
+def _from_days(entry: Entry) -> Entry:
+    return entry._replace(time=from_serial(entry.time or 0.0))
 
 
-def _one_spelling(path: Path, spellings: list[str], rows: Array) -> list[str]:
-    """The targets. Names that differ only in letter case become the commonest of them, in `rows` too."""
-    used = rows[:, 2].astype(int)
-    counts = dict(zip(spellings, np.bincount(used), strict=True))
-    chosen: dict[str, str] = {}
-    for name in sorted(spellings, key=lambda name: (-counts[name], name)):
-        if (usual := chosen.setdefault(folded(name), name)) != name:
-            log.warning("note: %s: the target %r is taken to be %r. If it is another, rename it.", path, name, usual)
-    places = {key: place for place, key in enumerate(chosen)}
-    rows[:, 2] = np.array([places[folded(name)] for name in spellings])[used]
-    return list(chosen.values())
+def _latest(readings: list[Heard]) -> list[Heard]:
+    """Each sensor's last reading of each kind. Of several emissions, the last of those that most sensors heard."""
+    heard = Counter(reading.time for _, reading in readings if reading.kind == "arrivals")
+    best = max(reversed(heard), key=heard.__getitem__, default=None)
+    last = {(sensor, got.kind): (sensor, got) for sensor, got in readings if got.kind != "arrivals" or got.time == best}
+    return [last[key] for key in sorted(last)]
 
 
-def _known_sensor(row: Row, sensors: list[str]) -> str:
-    name = row.text("sensor")
-    if match := match_name(name, sensors):
-        return match
-    padded = [other for other in sensors if name and other.lstrip("0") == name]
-    hint = f"; did a spreadsheet drop the zeros of {padded[0]!r}?" if padded else did_you_mean(name, sensors)
-    raise row.error(f"the topology has no sensor called {name!r:.60}{hint}")
+def _carried(earlier: list[Heard], new: list[Heard], max_age: float) -> list[Heard]:
+    oldest = max(reading.time or 0.0 for _, reading in new) - max_age
+    emitted = any(reading.kind == "arrivals" for _, reading in new)
+    kept = [heard for heard in earlier if not (emitted and heard[1].kind == "arrivals")]
+    return [heard for heard in _latest(kept + new) if (heard[1].time or 0.0) >= oldest]

@@ -63,7 +63,7 @@ FAULTS = {
     "against the rest": ("time;sensor;range\n0,5;a;4.850\n", ":2: range: 4.850 could mean 4.85 or 4850"),
     "open quote": (HEADER + '0,a,"4\n1,b,5\n', ":2: a quotation mark is not closed"),
     "open quote in a spare column": ('time,sensor,range,x\n0,a,4,"see\n1,b,5,\n', ":2: a quotation mark"),
-    "day or month": (HEADER + "01/02/2024 10:00,a,4\n", ":2: time: .* is neither seconds nor an ISO timestamp"),
+    "no such date": (HEADER + "31/02/2024 10:00,a,4\n", ":2: time: .* is neither seconds nor an ISO timestamp"),
     "two forms": (HEADER + "5,a,4\n2024-05-17T09:30:00,a,4\n", ":3: .* but line 2 has a number"),
     "zone and none": (HEADER + "2024-05-17T09:30:00Z,a,4\n2024-05-17T09:30:01,a,4\n", ":3: .* with no time zone"),
     "short row": (HEADER + "0,a\n", ":2: range is empty"),

@@ -1,48 +1,10 @@
-import csv
-import io
 import math
 import random
-import subprocess
-import sys
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-SENSORS = {"007": (0, 0), "no": (10, 0), "Küche": (10, 10), "d": (0, 10)}
-HEADER = ["time", "sensor", "target", "range"]
-
-
-def sighting(time, point, target="tag", sensors=SENSORS):
-    return [
-        [time + 0.01 * n, name, target, round(math.dist(SENSORS[name], point), 6)] for n, name in enumerate(sensors)
-    ]
-
-
-ROWS = sighting(0.1, (2, 3)) + sighting(0.3, (2.5, 3)) + sighting(0.7, (8, 8))
-
-
-def table(rows, delimiter=",", newline="\n"):
-    return newline.join(delimiter.join(map(str, row)) for row in rows) + newline
-
-
-@pytest.fixture
-def replay(tmp_path):
-    def call(ranges, *flags, problem="{}", window=0.1, unit=""):
-        sensors = [["sensor", f"x{unit}", f"y{unit}"], *([name, *point] for name, point in SENSORS.items())]
-        (tmp_path / "sensors.csv").write_text(table(sensors), encoding="utf-8")
-        (tmp_path / "net.yaml").write_text(f"agents: sensors.csv\nproblem: {problem}\n")
-        content = ranges if isinstance(ranges, bytes) else table([HEADER, *ranges]).encode()
-        (tmp_path / "ranges.csv").write_bytes(content)
-        command = ["replay", "net.yaml", "--ranges", "ranges.csv", "--window", str(window), *flags]
-        done = subprocess.run(
-            [sys.executable, "-m", "coordinator", *command], cwd=tmp_path, capture_output=True, encoding="utf-8"
-        )
-        assert "Traceback" not in done.stderr
-        done.fixes = list(csv.DictReader(io.StringIO(done.stdout)))
-        done.points = [(round(float(fix["x"]), 3), round(float(fix["y"]), 3)) for fix in done.fixes if fix["x"]]
-        return done
-
-    return call
+from tests.support.replaying import HEADER, ROWS, SENSORS, sighting, table
 
 
 def test_each_window_gives_a_fix_at_the_mean_time_of_each_sensors_last_reading(replay):
@@ -109,7 +71,7 @@ def test_a_file_as_people_save_it_gives_the_same_fixes(replay, content):
 @pytest.mark.parametrize(
     ("ranges", "message"),
     [
-        ([*ROWS, [1, "7", "tag", 2]], "ranges.csv:14: the topology has no sensor called '7'; did a spreadsheet drop"),
+        ([[1, "7", "tag", 2]], "ranges.csv:1: there are no readings from a sensor of the topology"),
         ([["soon", "d", "tag", 2]], "ranges.csv:2: time: 'soon' is neither seconds nor an ISO timestamp"),
         ([[1, "d", "", 2]], "ranges.csv:2: the target has no name"),
         ([], "ranges.csv:1: there are no readings"),
@@ -140,7 +102,7 @@ def test_a_name_cannot_become_a_formula(replay):
 
 def test_names_come_out_as_utf8_in_any_locale(replay, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
-    assert replay(sighting(0, (2, 3), "Bär")).fixes[0]["target"] == "Bär"
+    assert replay(sighting(0, (2, 3), "Bär"), piped=True).fixes[0]["target"] == "Bär"
 
 
 def test_three_decimals_after_a_comma_are_not_thousands(replay):
