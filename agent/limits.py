@@ -8,6 +8,7 @@ MAX_SITE_TARGETS = 20_000
 MAX_READINGS_PER_TARGET = 256
 MAX_NAME_LENGTH = 128
 MAX_DIMENSIONS = 1_000
+MAX_STARTS = 1_000
 # Coordinates and ranges; their squares, over the smallest sigma squared, still fit a float.
 MAX_MAGNITUDE = 1e30
 MIN_SIGMA = 1e-30

@@ -38,6 +38,8 @@ class Solution(BaseModel):
     solve: str | None = Field(default=None, description="Names the solve of this target. No other has the name.")
     agents: list[str] = Field(default=[], description="The agents over whose terms x is the optimum.")
     rounds: int | None = Field(default=None, description="How many rounds that solve took.")
+    feasible: bool | None = Field(default=None, description="Whether x meets every constraint; null if there are none.")
+    violation: float | None = Field(default=None, description="The most that x misses a constraint by, in its unit.")
 
 
 class Fix(Solution):

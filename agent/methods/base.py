@@ -53,6 +53,8 @@ class Estimate(NamedTuple):
     """(targets, chains, d)"""
     progress: float = 0.0
     """From 0 to 1; a rough guide under `ensemble`, which stops by itself."""
+    evaluations: int | None = None
+    """Of a Python objective so far, by the agent that has made most."""
 
 
 State = Mapping[str, Array]

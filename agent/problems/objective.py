@@ -2,7 +2,8 @@
 
 import inspect
 import threading
-from collections.abc import Callable
+import traceback
+from collections.abc import Callable, Iterator
 from contextlib import chdir, suppress
 from copy import deepcopy
 from functools import partial
@@ -11,15 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, Mask
 from agent.errors import InputError, SolveError
+from agent.problems.axes import Axes
+from agent.problems.constraints import read_constraints
+from agent.problems.differences import BATCH, differences
 from agent.problems.usercode import UserFile, printing_to_stderr
 from agent.topology.schema import PythonObjective
 
 # Of the region's width. Central differences are most accurate near the cube root of the machine's precision.
 DIFFERENCE_STEP = 2e-6
-# Numbers handed to a vectorised f at once, since it may well broadcast them against all its data.
-BATCH = 2**14
 # The working directory belongs to the whole process.
 _loading = threading.RLock()
 
@@ -33,74 +35,96 @@ class ShapeError(SolveError):
 
 
 class Objective:
-    """U_n. Its methods take points of shape (K, d), and raise `SolveError` if f fails or is not finite."""
+    """U_n and its constraints. Its methods take points of shape (K, d), and raise `SolveError` if f fails."""
 
-    def __init__(self, f: Callable[[Array], Any], region: Array, vectorized: bool, source: UserFile) -> None:
+    def __init__(
+        self,
+        f: Callable[[Array], Any],
+        region: Array,
+        vectorized: bool,
+        source: UserFile | None = None,
+        constraints: Any = (),
+    ) -> None:
         self._f, self._region, self._vectorized, self._source = f, region, vectorized, source
-        self.file, self.line = _definition(f, source.path)
+        self.file, self.line = _definition(f, source.path if source else Path(type(f).__name__))
         """Where f is defined."""
         self.has_gradient = False
         """Whether f returns its own gradient."""
+        self.evaluations = 0
+        """How many points f has been given."""
+        try:
+            self.constraints = read_constraints(constraints, len(region))
+        except ValueError as error:
+            raise InputError(str(error), self.file, self.line) from None
 
     def values(self, points: Array) -> Array:
-        return self._call(points, with_gradients=False)[0]
+        """Raises `SolveError` where f is not finite, as `evaluate` and `differences` do."""
+        return self._finite("value", self.call(points, with_gradients=False)[0], points)
 
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """Values and gradients: f's own, or else by `differences`."""
-        values, gradients = self._call(points, with_gradients=True)
-        return values, self.differences(points) if gradients is None else gradients
+        values, gradients = self.call(points, with_gradients=True)
+        self._finite("value", values, points)
+        return values, self.differences(points) if gradients is None else self._finite("gradient", gradients, points)
 
     def differences(self, points: Array, step: Array | float = DIFFERENCE_STEP) -> Array:
         """Gradients from values `step` of the region's width to each side, and no further out than its edge."""
-        count, d = points.shape
-        low, high = self._region.T
-        reach = np.maximum(step * (high - low), 4 * np.spacing(np.abs(points)))
-        # The paper's method roams outside the region, where there is no edge to respect.
-        inside = (low <= points) & (points <= high)
-        below = np.where(inside, np.maximum(points - reach, low), points - reach)
-        above = np.where(inside, np.minimum(points + reach, high), points + reach)
-        gradients = np.zeros((count, d))
-        all_rows, all_axes = np.nonzero(above > below)
-        size = max(1, BATCH // (2 * d))
-        for first in range(0, len(all_rows), size):
-            rows, axes = entries = all_rows[first : first + size], all_axes[first : first + size]
-            pairs = np.repeat(points[rows, None], 2, axis=1)
-            pairs[np.arange(len(rows)), :, axes] = np.column_stack([below[entries], above[entries]])
-            rise = np.diff(self.values(pairs.reshape(-1, d)).reshape(-1, 2))[:, 0]
-            gradients[entries] = rise / (above[entries] - below[entries])
-        return gradients
+        reach = step * np.ptp(self._region, axis=1)
+        # A pinned axis still has a slope outside the region.
+        return differences(self.values, points, np.maximum(reach, np.finfo(float).tiny), self._region.T)[..., 0]
 
-    def _call(self, points: Array, with_gradients: bool) -> tuple[Array, Array | None]:
-        count, d = points.shape
-        values, gradients = np.empty(count), np.empty((count, d))
-        size = max(1, BATCH // d)
-        parts = [slice(i, i + size) for i in range(0, count, size)] if self._vectorized else range(count)
-        complete = True
-        scratch = np.array(points, dtype=float, order="C")
+    def call(self, points: Array, with_gradients: bool) -> tuple[Array, Array | None]:
+        """What f returns, finite or not."""
+        values, gradients, complete = np.empty(len(points)), np.empty(points.shape), with_gradients
         with printing_to_stderr():
-            for part in parts:
-                x = scratch[part]
-                values[part], gradient = self._unpack(self._run(x), points[part].shape)
+            for part, x in self._parts(points):
+                self.evaluations += len(x) if self._vectorized else 1
+                values[part], gradient = self._unpack(self._run(self._f, x, "the objective"), points[part].shape)
                 self.has_gradient = gradient is not None
                 if gradient is None:
                     complete = False
                 elif with_gradients:
                     gradients[part] = gradient
-        self._require_finite("value", values[:, None], points)
-        if not (with_gradients and complete):
-            return values, None
-        self._require_finite("gradient", gradients, points)
-        return values, gradients
+        return values, gradients if complete else None
 
-    def _run(self, x: Array) -> object:
+    def excess(self, points: Array) -> tuple[Array, Mask]:
+        """(K, m), by how much each constraint is exceeded; and which are equalities, and must not fall short either."""
+        columns, equal = [np.zeros((len(points), 0))], [np.zeros(0, dtype=bool)]
+        with printing_to_stderr():
+            for number, constraint in enumerate(self.constraints):
+                name, rows = f"constraint {number}", []
+                try:
+                    for _, x in self._parts(points):
+                        returned = np.asarray(self._run(constraint.g, x, name))
+                        if returned.dtype.kind not in "fiu" or (self._vectorized and returned.shape[:1] != (len(x),)):
+                            raise TypeError
+                        rows.append(returned.reshape(len(x) if self._vectorized else 1, -1))
+                    more, kinds = constraint.excess(np.concatenate(rows))
+                except (TypeError, ValueError):
+                    each = "a row of numbers for each row of x" if self._vectorized else "numbers, not true or false"
+                    cause = f"{name} must return {each}: as many each time, and as many as it has limits"
+                    raise ShapeError(cause, *_definition(constraint.g, self.file)) from None
+                columns.append(more)
+                equal.append(kinds)
+        return np.hstack(columns), np.concatenate(equal)
+
+    def _parts(self, points: Array) -> Iterator[tuple[slice | int, Array]]:
+        """What each call is given: copies, since the user's code may write to them."""
+        scratch, size = np.array(points, dtype=float, order="C"), max(1, BATCH // points.shape[1])
+        if not self._vectorized:
+            return enumerate(scratch)
+        return ((slice(i, i + size), scratch[i : i + size]) for i in range(0, len(points), size))
+
+    def _run(self, function: Callable[[Array], Any], x: Array, name: str) -> object:
         try:
-            return self._f(x)
+            return function(x)
         except (Exception, SystemExit) as error:
-            cause, file, line = self._source.blame(error)
+            defined = _definition(function, self.file)
+            cause, file, line = self._source.blame(error) if self._source else _blame(error, {defined[0], self.file})
             if line is None:
-                file, line = self.file, self.line
+                file, line = defined
             hint = f" (vectorized is true, so x has the shape {x.shape})" if self._vectorized else ""
-            raise SolveError(_at(f"the objective raised {cause}{hint}", file, line)) from error
+            raise SolveError(_at(f"{name} raised {cause}{hint}", file, line)) from error
 
     def _unpack(self, returned: object, shape: tuple[int, ...]) -> tuple[Array | float, Array | None]:
         if isinstance(returned, float) and not self._vectorized:
@@ -136,38 +160,49 @@ class Objective:
         )
         raise ShapeError(cause, self.file, self.line)
 
-    def _require_finite(self, what: str, rows: Array, points: Array) -> None:
-        if not np.isfinite(rows).all():
-            row, column = np.argwhere(~np.isfinite(rows))[0]
-            x = ", ".join(f"{value:.6g}" for value in points[row, :8]) + (", ..." if points.shape[1] > 8 else "")
-            cause = f"the objective's {what} is {rows[row, column]} at x = [{x}]; it must be finite all over the region"
+    def _finite(self, what: str, numbers: Array, points: Array) -> Array:
+        if not np.isfinite(numbers).all():
+            first = tuple(np.argwhere(~np.isfinite(numbers))[0])
+            x = ", ".join(f"{value:.6g}" for value in points[first[0], :8]) + (", ..." if points.shape[1] > 8 else "")
+            cause = f"the objective's {what} is {numbers[first]} at x = [{x}]; the paper's method needs it finite"
             raise SolveError(_at(cause, self.file, self.line))
+        return numbers
 
 
 def load_objective(problem: PythonObjective, params: dict[str, Any], folder: Path) -> Objective:
     """Import the user's file, call its factory with `params` in the topology's `folder`, and try f once."""
     file, _, name = problem.objective.rpartition(":")
-    region = np.array(problem.region, dtype=float)
     with _loading:
         source = UserFile((folder / Path(file).expanduser()).resolve())
         if not source.path.is_file():
             raise InputError("the objective's file does not exist", source.path)
         with chdir(folder), printing_to_stderr():
-            f = _make(source, name, deepcopy(params))
-    objective = Objective(f, region, problem.vectorized, source)
+            f, constraints = _make(source, name, deepcopy(params))
+    return objective_of(f, constraints, problem, source)
+
+
+def objective_of(
+    f: Callable[[Array], Any], constraints: Any, problem: PythonObjective, source: UserFile | None = None
+) -> Objective:
+    """Try f and its constraints once, so that a wrong shape is an `InputError`."""
+    region = np.array(problem.region, dtype=float)
+    objective = Objective(f, region, problem.vectorized, source, constraints)
     # Off the centre, where objectives are often singular, and a count of points that cannot be mistaken for d.
     count = 1 if not problem.vectorized else 4 if len(region) == 3 else 3
     fractions = np.linspace(0.37, 0.61, count * len(region)).reshape(count, -1)
     # Any other failure belongs to the solve, which reports it to the whole network.
-    with suppress(SolveError):
+    with suppress(SolveError), np.errstate(all="ignore"):
         try:
-            objective.values(region[:, 0] + fractions * np.ptp(region, axis=1))
+            axes = Axes(region, problem.log, problem.integer)
+            points = axes.place(axes.low + fractions[:, axes.free] * axes.width)
+            objective.call(points, with_gradients=False)
+            objective.excess(points)
         except ShapeError as error:
             raise InputError(error.cause, objective.file, objective.line) from None
     return objective
 
 
-def _make(source: UserFile, name: str, params: dict[str, Any]) -> Callable[[Array], Any]:
+def _make(source: UserFile, name: str, params: dict[str, Any]) -> tuple[Callable[[Array], Any], Any]:
     try:
         module = source.run()
     except (Exception, SystemExit) as error:
@@ -176,19 +211,27 @@ def _make(source: UserFile, name: str, params: dict[str, Any]) -> Callable[[Arra
     if not callable(make):
         own = [key for key, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
         raise InputError(f"there is no function named {name}; the file defines {', '.join(own) or 'none'}", source.path)
-    rule = f"{name}(params) must return a function f(x)"
+    rule = f"{name}(params) must return a function f(x), or the pair (f, constraints)"
     try:
-        f: Callable[[Array], Any] = make(params)
+        made = make(params)
     except (Exception, SystemExit) as error:
         cause, file, line = source.blame(error)
         if line is None:
             raise InputError(f"{cause}; {rule}", *_definition(make, source.path)) from error
         keys = f" (this agent's params: {', '.join(map(str, params)) or 'none'})" if isinstance(error, KeyError) else ""
         raise InputError(f"{name}(params) raised {cause}{keys}", file, line) from error
+    f, constraints = made if isinstance(made, tuple) and len(made) == 2 else (made, ())
     if not callable(f):
         kind = "None" if f is None else type(f).__name__
         raise InputError(f"{rule}, but returned {kind}", *_definition(make, source.path))
-    return f
+    return f, constraints
+
+
+def _blame(error: BaseException, files: set[Path]) -> tuple[str, Path, int | None]:
+    """For a plain callable: what went wrong, and the last line in these files that it passed through."""
+    frames = [(Path(frame.f_code.co_filename), line) for frame, line in traceback.walk_tb(error.__traceback__)]
+    file, line = next((place for place in reversed(frames) if place[0] in files), (Path(), None))
+    return ": ".join(filter(None, [type(error).__name__, " ".join(str(error).split())])), file, line
 
 
 def _definition(function: Any, fallback: Path) -> tuple[Path, int | None]:

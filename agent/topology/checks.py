@@ -1,5 +1,6 @@
 """The rules that tie one key of a topology to another."""
 
+import math
 from collections.abc import Iterator
 
 from agent.files.documents import Where, dotted
@@ -13,7 +14,7 @@ Faults = Iterator[tuple[Where, str]]
 
 def check(topology: Document, origin: Origin) -> None:
     """Raise the first fault. Each rule may rely on those before it."""
-    for rule in (_private_keys, _targets, _dimensions, _region, _geodetic, _urls):
+    for rule in (_private_keys, _targets, _dimensions, _region, _axes, _search, _geodetic, _urls):
         for where, cause in rule(topology, origin):
             raise origin.error(where, cause)
     _check_links(topology, origin)
@@ -72,6 +73,42 @@ def _region(topology: Document, origin: Origin) -> Faults:
         # Longitudes run eastwards from the first, across the date line if need be.
         if low > high and not (topology.geodetic and axis == 1):
             yield ("problem", "region", axis), f"must be [low, high], but {low:g} is above {high:g}"
+
+
+def _axes(topology: Document, origin: Origin) -> Faults:
+    problem = topology.problem
+    if isinstance(problem, Ranging):
+        return
+    for key, axes in (("log", problem.log), ("integer", problem.integer)):
+        if axes and isinstance(topology.method, Paper):
+            yield ("problem", key), "the paper's method has only plain axes; use `method: ensemble`"
+        for index, axis in enumerate(axes):
+            where, last = ("problem", key, index), len(problem.region) - 1
+            if axis > last:
+                yield where, f"there is no axis {axis}: the region's axes are numbered from 0 to {last}"
+            low, high = problem.region[axis]
+            if key == "log" and low <= 0:
+                yield where, f"axis {axis} begins at {low:g}, but a logarithmic axis must begin above 0"
+            if key == "integer" and math.ceil(low) > high:
+                yield where, f"axis {axis} holds no whole number from {low:g} to {high:g}"
+
+
+def _search(topology: Document, origin: Origin) -> Faults:
+    problem, method = topology.problem, topology.method
+    if isinstance(method, Paper):
+        return
+    if isinstance(problem, Ranging):
+        for key in ("budget", "start"):
+            if getattr(method, key):
+                yield ("method", key), "this key goes with problems of `kind: python`, and this one is ranging"
+        return
+    for index, point in enumerate(method.starts):
+        where: Where = ("method", "start", index) if method.starts == method.start else ("method", "start")
+        if len(point) != len(problem.region):
+            yield where, f"has {len(point)} coordinates, but problem.region has {len(problem.region)} axes"
+        for axis, (value, (low, high)) in enumerate(zip(point, problem.region, strict=True)):
+            if not low <= value <= high:
+                yield (*where, axis), f"{value:g} is outside the region, where this axis runs from {low:g} to {high:g}"
 
 
 def _geodetic(topology: Document, origin: Origin) -> Faults:

@@ -52,7 +52,7 @@ def explain(error: ValidationError) -> tuple[Where, str]:
     """The first fault. A misspelt key comes before the missing one that it causes."""
     found = min(error.errors(include_url=False), key=lambda found: found["type"] != "extra_forbidden")
     where = list(found["loc"])
-    if where[:3] == ["method", "paper", "start"]:
+    if where[:3] in (["method", "paper", "start"], ["method", "ensemble", "start"]):
         del where[3:4]
     if where and where[0] in ("problem", "method", "links"):
         del where[1:2]

@@ -12,12 +12,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 
 from agent.errors import InputError
 from agent.files.documents import Where
-from agent.limits import MAX_AGENTS, MAX_TARGETS
+from agent.limits import MAX_AGENTS, MAX_STARTS, MAX_TARGETS
 from agent.topology.graph import Graph
 from agent.topology.links import Shape, shaped, within
 from agent.topology.origin import Origin
 from agent.topology.values import (
     AnyCase,
+    AxisNumbers,
     Coordinate,
     Length,
     Name,
@@ -104,6 +105,18 @@ class PythonObjective(Section):
     objective: Objective = Field(description="FILE.py:NAME of a function that takes params and returns f.")
     region: Region = Field(description="[low, high] for each axis. The ensemble's answer stays inside.")
     vectorized: bool = Field(default=False, description="f takes K points at once, as an array of shape (K, d).")
+    log: AxisNumbers = Field(default=[], description="Axes, numbered from 0, to search on a logarithmic scale.")
+    integer: AxisNumbers = Field(default=[], description="Axes, numbered from 0, that take only whole numbers.")
+
+
+def _starts_form(value: Any) -> str:
+    return "points" if isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple) else "point"
+
+
+Starts = Annotated[
+    Annotated[Point, Tag("point")] | Annotated[list[Point], Field(max_length=MAX_STARTS), Tag("points")],
+    Discriminator(_starts_form),
+]
 
 
 class Ensemble(Section):
@@ -114,6 +127,15 @@ class Ensemble(Section):
     noise: Annotated[float, Field(ge=0, le=10), Numeric] = Field(
         default=1.0, description="Scales the annealing noise. 0 leaves plain multi-start."
     )
+    budget: Annotated[int, Field(ge=10, le=10**15), Numeric] | None = Field(
+        default=None, description="Of a Python objective: the most points at which an agent evaluates f in a solve."
+    )
+    start: Starts | None = Field(default=None, description="Of a Python objective: a point to begin from, or several.")
+
+    @property
+    def starts(self) -> list[list[float]]:
+        points: list[Any] = self.start or []
+        return [points] if points and not isinstance(points[0], list) else points
 
 
 Start = Annotated[

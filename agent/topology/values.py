@@ -71,6 +71,7 @@ Positive = Annotated[float, Field(gt=0, le=MAX_MAGNITUDE), Numeric]
 Length = Annotated[float, Field(ge=MIN_SIGMA, le=MAX_MAGNITUDE), Numeric]
 Point = Annotated[list[Coordinate], Field(min_length=1, max_length=MAX_DIMENSIONS)]
 Region = Annotated[list[tuple[Coordinate, Coordinate]], Field(min_length=1, max_length=MAX_DIMENSIONS)]
+AxisNumbers = Annotated[list[Annotated[int, Field(ge=0), Numeric]], Field(max_length=MAX_DIMENSIONS)]
 Name = Annotated[
     str,
     Field(max_length=MAX_NAME_LENGTH),
