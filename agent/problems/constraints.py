@@ -47,7 +47,9 @@ def _read(given: Any, d: int) -> Constraint:
             raise ValueError(f'its type must be "ineq", for g(x) >= 0, or "eq", not {given.get("type")!r}')
         if not callable(g):
             raise ValueError("its fun must be a function of x")
-        return Constraint((lambda x: g(x, *args)) if args else g, np.zeros(1), np.full(1, 0 if kind == "eq" else np.inf))
+        return Constraint(
+            (lambda x: g(x, *args)) if args else g, np.zeros(1), np.full(1, 0 if kind == "eq" else np.inf)
+        )
     if not (hasattr(given, "lb") and hasattr(given, "ub")):
         raise ValueError(f"must be {FORMS}, not {type(given).__name__}")
     low, high = np.broadcast_arrays(np.ravel(given.lb).astype(float), np.ravel(given.ub).astype(float))
