@@ -76,8 +76,11 @@ def describe(error: ValidationError) -> str:
     return f"{where}: {first['msg'].removeprefix('Value error, ')}"
 
 
-def bodies(readings: Submitted, *, replace: bool = False) -> list[str]:
-    """What to post, in order, for an agent to hold just what a simulated one would. None of them starts a solve."""
+def bodies(readings: Submitted, *, replace: bool = False, live: bool = False) -> list[str]:
+    """What to post, in order, for an agent to hold just what a simulated one would.
+
+    None of them starts a solve, unless they are `live`: then they are taken as a sensor's own messages are.
+    """
     messages: list[tuple[float | None, dict[str, dict[str, str]]]] = []
     for target, reading in listed(readings):
         name = reading.other if reading.kind == "survey" else str(target)
@@ -89,7 +92,7 @@ def bodies(readings: Submitted, *, replace: bool = False) -> list[str]:
         messages[-1][1].setdefault(reading.kind, {})[name] = number
     texts = []
     for n, (when, kinds) in enumerate(messages or [(None, {"ranges": {}})]):
-        settings = {"time": when, "replace": replace and not n, "solve": False, "recorded": True}
+        settings = {"time": when, "replace": replace and not n, "solve": live, "recorded": not live}
         members = {key: json.dumps(value, default=float) for key, value in settings.items()}
         texts.append(_object({kind: _object(numbers) for kind, numbers in kinds.items()} | members))
     return texts

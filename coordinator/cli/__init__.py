@@ -9,7 +9,7 @@ import typer
 
 from agent.errors import InputError, RunError
 
-VERBS = ("run", "simulate", "serve", "status", "observe", "study", "figures", "check", "replay", "deploy")
+VERBS = ("run", "simulate", "serve", "status", "observe", "study", "figures", "check", "replay", "feed", "deploy")
 
 
 def build() -> typer.Typer:

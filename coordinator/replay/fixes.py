@@ -37,6 +37,10 @@ class Replayed:
     def r95(self) -> float | None:
         return self.solution.r95 if self.solution else None
 
+    def published(self) -> Fix | None:
+        """As live agents would send it out, if it has a point."""
+        return Fix.of(self.target, self.solution.model_copy(update={"time": self.time})) if self.solution else None
+
     def smoothed(self, solution: Solution) -> Self:
         return replace(self, status=solution.status, solution=solution)
 

@@ -2,6 +2,7 @@ import pytest
 
 from agent.errors import InputError
 from agent.files.tables import BadNumber, Column, open_table
+from agent.topology.sensors import read_sensors
 
 COLUMNS = [
     Column("time", ("timestamp",), numeric=True),
@@ -87,3 +88,20 @@ def test_a_reader_can_set_bad_numbers_aside_by_kind(rows):
     cells = {"": "empty", "N/A": "empty", "NaN": "not finite", "1e999": "not finite", "\u22124.5": -4.5}
     cells |= dict.fromkeys(["4.5m", "1_0", "1.2.3", ".", "e5"], "not a number")
     assert rows(HEADER + "".join(f"0.5,a,{cell}\n" for cell in cells), take) == list(cells.values())
+
+
+def test_a_sensors_lengths_are_converted_to_the_unit_of_its_coordinates(tmp_path):
+    def entry(text):
+        (tmp_path / "s.csv").write_text(text, encoding="utf-8")
+        return next(read_sensors(tmp_path / "s.csv", geodetic=False))[2]
+
+    assert entry("sensor,x (m),y (m),sigma (cm)\na,1,2,25\n") == {"position": [1, 2], "sigma": 0.25}
+    assert entry("sensor,x,y,sigma\na,1 m,250 cm,125mm\n") == {"position": [1, 2.5], "sigma": 0.125}
+    assert entry("sensor,x,y,heading,RSSI at 1m (dBm),sigma,bearing sigma\na,1,2,90°,-59,0.1,2\n") == {
+        "position": [1, 2],
+        "heading": 90,
+        "rssi_at_1m": -59,
+        "sigma": {"ranges": 0.1, "bearings": 2},
+    }
+    with pytest.raises(InputError, match=r"'sigma \(cm\)' is in cm, but the sensors' positions state no unit"):
+        entry("sensor,x,y,sigma (cm)\na,1,2,25\n")

@@ -1,10 +1,13 @@
+import csv
 import math
 import random
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from tests.support.replaying import HEADER, ROWS, SENSORS, sighting, table
+from agent.service.client import client
+from coordinator.observer.showing import Showing
+from tests.support.replaying import HEADER, POINTS, ROWS, SENSORS, sighting, table
 
 
 def test_each_window_gives_a_fix_at_the_mean_time_of_each_sensors_last_reading(replay):
@@ -117,3 +120,16 @@ def test_real_agents_give_the_same_fixes(replay):
     simulated, real = (replay(rows, *flags).fixes for flags in ([], ["--network"]))
     assert len(real) == 4
     assert [fix | {"rounds": 0} for fix in real] == [fix | {"rounds": 0} for fix in simulated]
+
+
+def test_the_dashboard_shows_the_fixes(replay, monkeypatch):
+    def look(shown):
+        shown._write()
+        with client() as http:
+            served.extend(csv.DictReader(http.get(f"{shown.url}fixes.csv").text.splitlines()))
+
+    served = []
+    monkeypatch.delenv("ANNEALNET_TOKEN", raising=False)
+    monkeypatch.setattr(Showing, "stay", look)
+    done = replay(ROWS, "--observe", "--port", "0")
+    assert [(round(float(fix["x"]), 3), round(float(fix["y"]), 3)) for fix in served] == done.points == POINTS
