@@ -1,5 +1,6 @@
 """An agent's own readings, as they arrive and expire."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Literal, NamedTuple
 
@@ -39,6 +40,8 @@ class Readings:
         self._max_age, self._track = max_age, track
         self._held: dict[str, list[tuple[Reading, float]]] = {}
         """Oldest first, each with the moment at which it came."""
+        self._oldest = math.inf
+        """No reading came before this moment, so that most rounds need not look at any."""
         self.changed: dict[str, bool] = {}
         """Targets with news, and whether it calls for a solve. The node empties this."""
         self.submit(first, now)
@@ -67,6 +70,8 @@ class Readings:
         count = len(self._held) + sum(bool(held) - (target in self._held) for target, held in news.items())
         if count > MAX_TARGETS + (SURVEY in self._held or SURVEY in news):
             raise InputError(f"an agent holds at most {MAX_TARGETS} targets: withdraw some with null, or set max_age")
+        if news:
+            self._oldest = min(self._oldest, now)
         for target, held in news.items():
             if held or target in self._held:
                 self._set(target, held)
@@ -78,9 +83,11 @@ class Readings:
             self._set(target, [old for old in self._held.get(target, ()) if old[0] not in used])
 
     def expire(self, now: float) -> None:
-        if self._max_age is not None:
+        if self._max_age is not None and now - self._oldest > self._max_age:
+            self._oldest = math.inf
             for target in self.targets():
                 held = [old for old in self._held[target] if now - old[1] <= self._max_age]
+                self._oldest = min([self._oldest, *(came for _, came in held)])
                 if len(held) < len(self._held[target]):
                     self._set(target, held)
                     self.changed[target] = True

@@ -2,6 +2,7 @@
 
 import json
 import socket
+import time
 from contextlib import ExitStack
 from urllib.parse import urlsplit
 
@@ -77,6 +78,38 @@ def test_targets_are_added_withdrawn_and_replaced(live):
     assert live.post("s0", {"\u00fc": None}, solve=False).json()["targets"] == ["tag"]
     assert [live.post(name, {}, replace=True).json()["targets"] for name in live.urls] == [[], [], []]
     assert {(result["status"], len(result["solutions"])) for result in live.settle().values()} == {("waiting", 0)}
+
+
+def test_fixes_come_as_events_and_a_reader_resumes_where_it_stopped(live):
+    def fix_near(point, **headers):
+        seen = []
+        with live.client.stream("GET", live.urls["s2"] + "/fixes?target=tag", headers=headers) as reply:
+            assert reply.headers["content-type"].startswith("text/event-stream")
+            for key, _, value in (line.partition(": ") for line in reply.iter_lines()):
+                if key == "id":
+                    seen.append(value)
+                elif key == "data" and json.loads(value)["x"] == pytest.approx(point, abs=0.2):
+                    return seen
+
+    before = fix_near([1, 2])
+    for point in (-3, 4), (2, -5):
+        for name, entry in sensors(3, target=point)["agents"].items():
+            live.post(name, entry["ranges"])
+        live.settle()
+    assert int(fix_near([-3, 4], **{"Last-Event-ID": before[-1]})[0]) > int(before[-1])
+    assert live.client.get(live.urls["s2"] + "/fixes?after=soon").status_code == 422
+
+
+def test_repeated_and_out_of_order_readings_are_counted_and_change_nothing(live):
+    now, own = time.time(), live.topology["agents"]["s0"]["ranges"]
+    assert "flaws" not in live.post("s0", own, time=now).json()
+    before = live.settle()["s0"]
+    assert live.post("s0", own, time=now).json()["flaws"] == {"repeated": 1}
+    assert live.post("s0", {"tag": 99}, time=now - 1).json()["flaws"] == {"out_of_order": 1}
+    assert live.get("s0", "/result") == before
+    assert live.metrics("s0")['annealnet_readings_flawed_total{flaw="out_of_order"}'] == 1
+    refused = live.post("s0", {"new": 1}, survey={"nobody": 3})
+    assert refused.status_code == 422 and "nobody" in refused.json()["detail"]
 
 
 def test_bad_readings_are_refused_counted_and_change_nothing(live):

@@ -1,9 +1,11 @@
 import asyncio
+import os
 
 import httpx
 import pytest
 
 from agent.limits import MAX_BACKLOG_BYTES
+from agent.service.client import async_client, client
 from agent.service.outlets import Outlet
 from agent.service.transport import stream_client
 from tests.support.impostor import Impostor, chunk, head
@@ -17,13 +19,26 @@ def fetch(url, timeout=30):
     return asyncio.run(get())
 
 
-def test_a_reply_is_read_whole_and_the_request_goes_past_any_proxy(monkeypatch):
-    with Impostor(head({"x": "y"}) + chunk(b"ab") + chunk(b"c" * 10**6) + chunk(b"")) as server, Impostor() as proxy:
-        monkeypatch.setenv("HTTP_PROXY", proxy.url)
+def test_a_reply_is_read_whole():
+    with Impostor(head({"x": "y"}) + chunk(b"ab") + chunk(b"c" * 10**6) + chunk(b"")) as server:
         reply = fetch(server.url)
     assert (reply.status_code, reply.headers["x"], reply.content) == (200, "y", b"ab" + b"c" * 10**6)
     assert server.requests[0].startswith("GET /?peer=a+b%26c HTTP/1.1") and "Bearer s3cret" in server.requests[0]
-    assert not proxy.requests
+
+
+def test_every_client_goes_past_a_proxy_that_would_capture_a_plain_one(monkeypatch):
+    async def get(url):
+        async with async_client(timeout=30) as http:
+            return await http.get(url)
+
+    with Impostor(head({}) + chunk(b"")) as server, Impostor(head({}, 502) + chunk(b"")) as proxy:
+        for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+            monkeypatch.delenv(name)
+        monkeypatch.setenv("HTTP_PROXY", proxy.url)
+        assert httpx.get(server.url, timeout=30).status_code == 502
+        with client(timeout=30) as http:
+            replies = http.get(server.url), asyncio.run(get(server.url)), fetch(server.url)
+    assert [reply.status_code for reply in replies] == [200] * 3 and len(proxy.requests) == 1
 
 
 @pytest.mark.parametrize(
