@@ -11,7 +11,7 @@ from agent.methods.paper import Recursion
 from agent.methods.search import Search
 from agent.node import Node
 from agent.problems.objective import load_objective
-from agent.problems.ranging import Sensor
+from agent.problems.sensing import Sensor
 from agent.readings import Readings
 from agent.topology import Ensemble, Ranging, Topology
 
@@ -19,7 +19,7 @@ from agent.topology import Ensemble, Ranging, Topology
 def make_method(topology: Topology, name: str) -> Method:
     entry, problem, settings, seed = topology.agents[name], topology.problem, topology.method, topology.seed
     if isinstance(problem, Ranging):
-        sensor = Sensor(problem, entry)
+        sensor = Sensor(problem, entry, topology.dimension)
         if isinstance(settings, Ensemble):
             return Locate(sensor, settings, seed)
         landscape = partial(posing.of_sensor, sensor)
@@ -36,6 +36,6 @@ def make_node(
 ) -> Node:
     max_age = topology.problem.max_age if isinstance(topology.problem, Ranging) else None
     track = isinstance(topology.problem, Ranging) and topology.problem.track
-    readings = Readings(topology.agents[name].ranges, max_age, now, track=track)
+    readings = Readings(topology.agents[name].readings(), max_age, now, track=track)
     method = make_method(topology, name)
     return Node(name, topology, method, readings, boot=boot, now=now, patience=patience, inline=inline)

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from agent.errors import InputError
 from agent.files.nodes import TOO_DEEP, TOO_MANY, Node, compose
 from agent.files.text import read_text
 from agent.limits import MAX_DOCUMENT_BYTES, MAX_DOCUMENT_VALUES, MAX_NESTING
+from agent.precise import number
 
 # The keys and indices that lead to a value.
 Where = tuple[str | int, ...]
@@ -34,7 +36,7 @@ def read_document(path: Path, names: str | None = None) -> Any:
     if text.strip() and (named_json or text.lstrip().startswith("{")):
         # JSON is YAML too, but its own parser is far quicker. Whatever is in doubt goes the slow way.
         try:
-            data = json.loads(text, object_pairs_hook=_unique)
+            data = json.loads(text, object_pairs_hook=_unique, parse_float=number)
             if not _uneven_commas(text):
                 return plain(data)
         except json.JSONDecodeError as error:
@@ -86,6 +88,8 @@ def plain(data: object) -> Any:
             value = value.tolist()
         if value is None or isinstance(value, str | int | float):
             return value
+        if isinstance(value, Decimal):
+            return number(str(value))
         if isinstance(value, PathLike):
             return fspath(value)
         if isinstance(value, Mapping):
@@ -135,7 +139,7 @@ def _scalar(text: str) -> Any:
     if INTEGER.fullmatch(text):
         return int(text)
     if FLOAT.fullmatch(text):
-        return float(text)
+        return number(text)
     if OTHER_BASE.fullmatch(text):
         return int(text, 0)
     return float(text.replace(".", "")) if NOT_FINITE.fullmatch(text) else text

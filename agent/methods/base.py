@@ -123,11 +123,21 @@ def summed(terms: Array, at: Array) -> Steps[Array]:
     Agents work the points out for themselves, from the shared seed and from earlier totals. `at` gives them in units
     of the search box, and a checksum of it travels with the sum.
     """
-    checksum = float(at.ravel() @ np.arange(at.size, 2.0 * at.size)) / max(at.size, 1) ** 2
-    total: Share = yield Share(terms, np.array([checksum, -checksum]))
-    if -total.least.sum() > 1e-6 * (1 + abs(checksum)):
-        raise SolveError(OUT_OF_STEP)
+    total: Share = yield Share(terms, checksum(at))
+    checked(total.least)
     return total.sums
+
+
+def checksum(at: Array) -> Array:
+    """Its least and its greatest over the agents are the same if all have the same points."""
+    value = float(at.ravel() @ np.arange(at.size, 2.0 * at.size)) / max(at.size, 1) ** 2
+    return np.array([value, -value])
+
+
+def checked(least: Array) -> None:
+    low, high = least.tolist()
+    if -high - low > 1e-6 * (1 + abs(low)):
+        raise SolveError(OUT_OF_STEP)
 
 
 def add_up(sums: Mapping[str, Array], least: Mapping[str, Array] | None = None) -> Steps[dict[str, Array]]:

@@ -19,7 +19,6 @@ from agent.draws import link_up, normals
 from agent.errors import SolveError
 from agent.methods.base import Estimate, Gossip, Outcome, Share, Steps, Task
 from agent.methods.locate.scene import Scene
-from agent.methods.locate.trust import about_readings
 from agent.results import Solution
 from agent.topology.graph import Graph
 from agent.topology.schema import Paper
@@ -156,8 +155,7 @@ class Recursion:
                 "short of any minimum: lower c_alpha, or raise rounds."
             )
         if scene := plan.landscape.scene:
-            solution.sensors, solution.set_aside = int(scene.sensors[row]), int(scene.set_aside[row])
-            solution.warnings += about_readings(scene, row, len(x))
+            scene.describe(row, solution)
         return solution
 
     def _anneal(self, plan: Plan) -> Steps[Array]:

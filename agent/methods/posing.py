@@ -9,7 +9,7 @@ from agent.methods.locate.scene import look_around
 from agent.methods.paper import Landscape, Term
 from agent.problems.objective import Objective
 from agent.problems.outer import WithOuterPiece
-from agent.problems.ranging import Sensor
+from agent.problems.sensing import Sensor
 from agent.problems.space import TINY
 
 # Pairs of nearby points at which a Python objective's curvature is sampled.
@@ -21,12 +21,12 @@ CURVATURE_MARGIN = 1.25
 
 
 def of_sensor(sensor: Sensor, task: Task) -> Steps[Landscape | None]:
-    scene = yield from look_around(sensor, task.ranges, {}, 0)
+    scene = yield from look_around(sensor, task.ranges)
     if not scene.targets:
         return None
     space = sensor.space
     low, high = (space.low, space.high) if space.bounded else (scene.low.min(0), scene.high.max(0))
-    term: Term = sensor.term(scene.targets, scene.ranges)
+    term: Term = sensor.term(scene.targets, scene.ranges, scene.scale)
     # No loss curves upwards more than e^2 does, but for the paper's thin joints, which a step does not stay in.
     curvature = 2 * sensor.weight
     if sensor.problem.loss == "paper":

@@ -1,4 +1,4 @@
-"""The cost of being at distance y from a sensor that measured the range r. All take arrays of any shape."""
+"""The cost of predicting y where a sensor read r. All take arrays of any shape."""
 
 from collections.abc import Callable
 
@@ -7,7 +7,7 @@ from numpy.polynomial import Polynomial
 
 from agent.arrays import Array
 
-Loss = Callable[[Array, Array, Array], tuple[Array, Array, Array | float]]
+Loss = Callable[[Array, Array | float, Array | float], tuple[Array, Array, Array | float]]
 """(y, r, c) -> the value and its first and second derivatives in y."""
 
 # The paper's inner and outer pieces are joined on [r/2 - BLEND * r, r/2].
@@ -19,24 +19,24 @@ _JOINT_ROWS = np.array([np.pad(2 * _JOINT.deriv(order).coef, (0, order)) for ord
 _POWERS = np.arange(len(_JOINT.coef))[:, None]
 
 
-def squared(y: Array, r: Array, c: Array) -> tuple[Array, Array, Array | float]:
+def squared(y: Array, r: Array | float, c: Array | float) -> tuple[Array, Array, Array | float]:
     e = y - r
     return e * e, e + e, 2.0
 
 
-def huber(y: Array, r: Array, c: Array) -> tuple[Array, Array, Array | float]:
+def huber(y: Array, r: Array | float, c: Array | float) -> tuple[Array, Array, Array | float]:
     e = y - r
     capped = np.clip(e, -c, c)
     return capped * (2 * e - capped), 2 * capped, 2.0 * (capped == e)
 
 
-def cauchy(y: Array, r: Array, c: Array) -> tuple[Array, Array, Array | float]:
+def cauchy(y: Array, r: Array | float, c: Array | float) -> tuple[Array, Array, Array | float]:
     e = y - r
     z = (e / c) ** 2
     return c * c * np.log1p(z), 2 * e / (1 + z), 2 * (1 - z) / (1 + z) / (1 + z)
 
 
-def paper(y: Array, r: Array, c: Array) -> tuple[Array, Array, Array | float]:
+def paper(y: Array, r: Array | float, c: Array | float) -> tuple[Array, Array, Array | float]:
     """The paper's g: (y - r)^2 beyond r/2, r^2/2 - y^2 near the sensor, and C^3 in between."""
     inside = y + y < r
     if not np.count_nonzero(inside):  # on one point, several times as quick as any()

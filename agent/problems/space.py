@@ -1,6 +1,7 @@
 """Where targets live. Steps, gradients and covariances are always in the unit of the ranges, along local axes."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
@@ -8,14 +9,32 @@ from agent.arrays import Array
 from agent.errors import import_extra
 
 TINY = 1e-150
+# Nearer to a sensor than this, an angle's gradient stops growing, so that its square stays finite.
+CLOSE = 1e-40
 EARTH_RADIUS = 6_371_000.0
+
+
+@cache
+def identity(size: int) -> Array:
+    return np.eye(size)
+
+
+def across(distance: Array, away: Array, bend: Array) -> Array:
+    """The Hessian of a distance, from what `sight` gives. It is taken as 0 on the sensor itself."""
+    sideways = identity(away.shape[-1]) - away[..., None] * away[..., None, :]
+    return np.asarray((bend * (distance > 0))[..., None, None] * sideways)
 
 
 class Plane:
     """Cartesian coordinates, in two or three dimensions."""
 
+    handed = 1
+    """1 if the first two local axes are as east and north, and -1 if they are as north and east."""
+
     def __init__(self, dimension: int, region: Sequence[tuple[float, float]] | None) -> None:
         self.dimension = dimension
+        self.axes = dimension
+        """Of an embedded point."""
         self.bounded = region is not None
         self.low, self.high = np.array(region or [(-np.inf, np.inf)] * dimension, dtype=float).T
         self.pinned = self.low == self.high
@@ -28,14 +47,25 @@ class Plane:
         bend = 1 / np.maximum(distance, TINY)
         return distance, away * bend[..., None], bend
 
+    def azimuth(self, sensor: Array, x: Array) -> tuple[Array, Array]:
+        """The angle from `sensor` to each x, in radians clockwise from +y, and its gradient."""
+        east, north = x[..., 0] - sensor[0], x[..., 1] - sensor[1]
+        slope, squared = np.zeros(x.shape), np.maximum(east * east + north * north, CLOSE**2)
+        slope[..., 0], slope[..., 1] = north / squared, -east / squared
+        return np.arctan2(east, north), slope
+
     def move(self, x: Array, step: Array) -> Array:
         return self.confine(x + step)
 
     def confine(self, x: Array) -> Array:
-        return np.clip(x, self.low, self.high) if self.bounded else x
+        return np.minimum(np.maximum(x, self.low), self.high) if self.bounded else x
+
+    def lengths(self, x: Array) -> Array:
+        """How long a step of 1 in each coordinate is, near the one point x."""
+        return np.ones(self.dimension)
 
     def on_edge(self, x: Array) -> bool:
-        return bool((~self.pinned & ((x <= self.low) | (x >= self.high))).any())
+        return self.bounded and bool((~self.pinned & ((x <= self.low) | (x >= self.high))).any())
 
     def embed(self, x: Array) -> Array:
         """Cartesian coordinates in the unit of the ranges, in which boxes and nearness make sense."""
@@ -56,8 +86,11 @@ class Globe(Plane):
     The local axes are north, east and up. Inside a region, longitudes run on past 180 rather than jump.
     """
 
+    handed = -1
+
     def __init__(self, dimension: int, region: Sequence[tuple[float, float]] | None) -> None:
         super().__init__(dimension, region)
+        self.axes = 3
         pyproj = import_extra("pyproj", "geo", "frame: wgs84")
         self._geod = pyproj.Geod(ellps="WGS84")
         self._cartesian = pyproj.Transformer.from_pipeline("+proj=cart +ellps=WGS84")
@@ -79,7 +112,17 @@ class Globe(Plane):
         towards, _, distance = self._geod.inv(x[..., 1], x[..., 0], sensor[..., 1], sensor[..., 0])
         towards = np.radians(towards)
         bend = 1 / (EARTH_RADIUS * np.tan(np.maximum(distance, TINY) / EARTH_RADIUS))
-        return distance, -np.stack([np.cos(towards), np.sin(towards)], -1), bend
+        return np.asarray(distance), -np.stack([np.cos(towards), np.sin(towards)], -1), bend
+
+    def azimuth(self, sensor: Array, x: Array) -> tuple[Array, Array]:
+        """Clockwise from north, along the ellipsoid."""
+        sensor = np.broadcast_to(sensor, x.shape)
+        outward, back, distance = self._geod.inv(sensor[..., 1], sensor[..., 0], x[..., 1], x[..., 0])
+        back, slope = np.radians(back), np.zeros(x.shape)
+        radius = EARTH_RADIUS + (x[..., 2] if self.dimension == 3 else 0.0)
+        lever = np.maximum(radius * np.sin(distance / EARTH_RADIUS), CLOSE)
+        slope[..., 0], slope[..., 1] = np.sin(back) / lever, -np.cos(back) / lever
+        return np.radians(outward), slope
 
     def move(self, x: Array, step: Array) -> Array:
         moved = x + step
@@ -95,6 +138,10 @@ class Globe(Plane):
         x = x.copy()
         x[..., 1] -= 360 * np.round((x[..., 1] - self._meridian) / 360)
         return super().confine(x)
+
+    def lengths(self, x: Array) -> Array:
+        degree = np.radians(EARTH_RADIUS)
+        return np.array([degree, degree * max(np.cos(np.radians(x[0])), 1e-6), 1.0][: self.dimension])
 
     def embed(self, x: Array) -> Array:
         height = x[..., 2] if self.dimension == 3 else np.zeros(x.shape[:-1])

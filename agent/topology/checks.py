@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from agent.files.documents import Where, dotted
 from agent.limits import MAX_TARGETS
 from agent.topology.origin import Origin
-from agent.topology.schema import Document, Paper, Ranging
+from agent.topology.schema import READINGS, SENSOR_KEYS, Document, Paper, Ranging
 from agent.topology.values import address
 
 Faults = Iterator[tuple[Where, str]]
@@ -22,7 +22,7 @@ def check(topology: Document, origin: Origin) -> None:
 
 def _private_keys(topology: Document, origin: Origin) -> Faults:
     kind = topology.problem.kind
-    other, foreign = ("python", ["params"]) if kind == "ranging" else ("ranging", ["position", "ranges", "sigma"])
+    other, foreign = ("python", ("params",)) if kind == "ranging" else ("ranging", SENSOR_KEYS)
     for name, entry in topology.agents.items():
         for key in foreign:
             if getattr(entry, key):
@@ -34,9 +34,12 @@ def _private_keys(topology: Document, origin: Origin) -> Faults:
 def _targets(topology: Document, origin: Origin) -> Faults:
     targets: set[str] = set()
     for name, entry in topology.agents.items():
-        targets.update(entry.ranges)
-        if len(targets) > MAX_TARGETS:
-            yield ("agents", name, "ranges"), f"this makes more than the limit of {MAX_TARGETS} targets"
+        for kind in READINGS:
+            targets.update(getattr(entry, kind))
+            if len(targets) > MAX_TARGETS:
+                yield ("agents", name, kind), f"this makes more than the limit of {MAX_TARGETS} targets"
+            if kind != "ranges" and getattr(entry, kind) and isinstance(topology.method, Paper):
+                yield ("agents", name, kind), "the paper's method takes only ranges: use the default method for these"
     if topology.problem.kind == "python":
         for where, _ in _points(topology):
             if where[:-1] in (("truth",), ("method", "start")) and where[-1] != "x":

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from agent.topology.reading import Topology
+from agent.topology.schema import READINGS
 
 NULL = {"type": "null"}
 
@@ -25,7 +26,8 @@ def json_schema() -> dict[str, Any]:
     also(keys["floor_plan"], {"type": "string"})
     also(keys["problem"], {"const": "ranging"}, NULL)
     also(keys["method"], {"enum": ["ensemble", "paper"]}, NULL)
-    for key in (keys["truth"], keys["clock"], entry["properties"]["ranges"], entry["properties"]["params"]):
+    also(entry["properties"]["arrivals"]["additionalProperties"], {"type": "string"})
+    for key in (keys["truth"], keys["clock"], *(entry["properties"][name] for name in (*READINGS, "params"))):
         also(key, NULL)
     # An editor takes the name 007 for a number.
     for name in next(form for form in keys["links"]["oneOf"] if "items" in form)["items"]["prefixItems"]:

@@ -54,6 +54,8 @@ def explain(error: ValidationError) -> tuple[Where, str]:
     where = list(found["loc"])
     if where[:3] in (["method", "paper", "start"], ["method", "ensemble", "start"]):
         del where[3:4]
+    if where[:1] == ["agents"] and where[2:3] == ["sigma"]:
+        del where[3:4]
     if where and where[0] in ("problem", "method", "links"):
         del where[1:2]
     if found["type"] == "union_tag_invalid":

@@ -13,6 +13,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Fiel
 from agent.errors import InputError
 from agent.files.documents import Where
 from agent.limits import MAX_AGENTS, MAX_STARTS, MAX_TARGETS
+from agent.precise import fine
+from agent.readings import Kind, Reading
 from agent.topology.graph import Graph
 from agent.topology.links import Shape, shaped, within
 from agent.topology.origin import Origin
@@ -20,6 +22,7 @@ from agent.topology.values import (
     AnyCase,
     AxisNumbers,
     Coordinate,
+    Instant,
     Length,
     Name,
     NonNegative,
@@ -34,7 +37,10 @@ from agent.topology.values import (
     lower,
 )
 
-PRIVATE_KEYS = ("position", "ranges", "sigma", "params")
+READINGS: tuple[Kind, ...] = ("ranges", "arrivals", "bearings", "rssi")
+SENSOR_KEYS = ("position", *READINGS, "heading", "rssi_at_1m", "sigma")
+PRIVATE_KEYS = (*SENSOR_KEYS, "params")
+LIGHT = 299_792_458.0
 
 
 def fold_keys(data: Any) -> Any:
@@ -54,6 +60,12 @@ class Section(BaseModel):
         return {} if data is None else fold_keys(data)
 
 
+Sigma = Annotated[
+    Annotated[Length, Tag("number")] | Annotated[dict[Kind, Length], BeforeValidator(fold_keys), Tag("kinds")],
+    Discriminator(lambda value: "kinds" if isinstance(value, dict) else "number"),
+]
+
+
 class AgentEntry(Section):
     position: list[Coordinate] | None = Field(
         default=None, min_length=2, max_length=3, description="Private. Where the sensor is: 2 or 3 coordinates."
@@ -61,8 +73,25 @@ class AgentEntry(Section):
     ranges: Annotated[dict[Name, NonNegative], Field(max_length=MAX_TARGETS), OrEmpty] = Field(
         default={}, description="Private. The measured distance to each target that it hears."
     )
-    sigma: Length | None = Field(
-        default=None, description="Private. The standard deviation of its ranges; its term is divided by sigma^2."
+    arrivals: Annotated[dict[Name, Instant], Field(max_length=MAX_TARGETS), OrEmpty] = Field(
+        default={}, description="Private. When each target's signal arrived, in seconds on a clock that sensors share."
+    )
+    bearings: Annotated[dict[Name, Coordinate], Field(max_length=MAX_TARGETS), OrEmpty] = Field(
+        default={}, description="Private. The direction to each target, in degrees clockwise from the heading."
+    )
+    rssi: Annotated[dict[Name, Coordinate], Field(max_length=MAX_TARGETS), OrEmpty] = Field(
+        default={}, description="Private. The strength of each target's signal, in dBm."
+    )
+    heading: Coordinate = Field(
+        default=0.0, description="Private. Where a bearing of 0 points: degrees clockwise from +y, or from north."
+    )
+    rssi_at_1m: Coordinate | None = Field(
+        default=None, description="Private. What it reads of a target 1 m away, in dBm. Learned when left out."
+    )
+    sigma: Sigma | None = Field(
+        default=None,
+        description="Private. The standard deviation of its ranges, or of each kind of reading in that kind's unit. "
+        "A reading's term is divided by sigma^2.",
     )
     params: Annotated[dict[str, Param], OrEmpty] = Field(
         default={}, description="Private. Passed to a Python objective's factory."
@@ -72,16 +101,28 @@ class AgentEntry(Section):
     )
     url: Url | None = Field(default=None, description="Where the agent listens and its neighbours find it.")
 
+    def sigma_of(self, kind: str) -> float | None:
+        stated: Mapping[Any, float | None] = self.sigma if isinstance(self.sigma, dict) else {"ranges": self.sigma}
+        return stated.get(kind)
+
+    def readings(self) -> list[tuple[str, Reading]]:
+        """Each with its target."""
+        return [
+            (target, Reading(kind, float(value), fine=fine(value)))
+            for kind in READINGS
+            for target, value in getattr(self, kind).items()
+        ]
+
 
 class Ranging(Section):
     kind: Literal["ranging"] = "ranging"
     loss: Annotated[Literal["squared", "huber", "cauchy", "paper"], AnyCase] = Field(
-        default="squared", description="The cost of a range error e."
+        default="squared", description="The cost of a reading's error e."
     )
     loss_scale: Length | None = Field(
         default=None,
-        description="c in the huber and cauchy losses, in the unit of the ranges. "
-        "By default each sensor takes twice its sigma, or 5% of its range if it states no sigma.",
+        description="c in the huber and cauchy losses, for ranges and arrivals, as a length. "
+        "By default each reading takes twice its sigma, or with no sigma a scale that is found from all the readings.",
     )
     region: Region | None = Field(
         default=None,
@@ -89,6 +130,10 @@ class Ranging(Section):
     )
     frame: Annotated[Literal["cartesian", "wgs84"], AnyCase] = Field(
         default="cartesian", description="wgs84: [lat, lon] or [lat, lon, height], with ranges in metres."
+    )
+    speed: Positive = Field(default=LIGHT, description="Of the signal whose arrivals are timed, in lengths a second.")
+    path_loss: Annotated[float, Field(ge=0.1, le=20), Numeric] | None = Field(
+        default=None, description="rssi falls by 10 path_loss dB at ten times the distance. Learned when left out."
     )
     learn_offset: bool = Field(default=False, description="Estimate the ranges' systematic offset from past solves.")
     max_age: Positive | None = Field(

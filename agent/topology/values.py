@@ -1,11 +1,20 @@
 """The kinds of value in a topology, and how leniently each is read."""
 
 import math
+from decimal import Decimal
 from typing import Annotated, Any
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
+from agent import precise
 from agent.limits import MAX_DIMENSIONS, MAX_MAGNITUDE, MAX_NAME_LENGTH, MIN_SIGMA
 
 
@@ -56,6 +65,13 @@ def _objective(text: str) -> str:
     return text
 
 
+def _instant(value: Any, validate: ValidatorFunctionWrapHandler) -> float:
+    checked: float = validate(value)
+    if isinstance(value, precise.Precise):
+        return value
+    return precise.number(str(value).strip()) if isinstance(value, str | int | Decimal) else checked
+
+
 def lower(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -66,6 +82,12 @@ AnyCase = BeforeValidator(lower)
 OrEmpty = BeforeValidator(lambda value: {} if value is None else value)
 
 Coordinate = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE), Numeric]
+# A clock value keeps all its digits, and is written as text if a float would lose some.
+Instant = Annotated[
+    Coordinate,
+    WrapValidator(_instant),
+    PlainSerializer(lambda value: value.written if precise.fine(value) else float(value), when_used="json"),
+]
 NonNegative = Annotated[float, Field(ge=0, le=MAX_MAGNITUDE), Numeric]
 Positive = Annotated[float, Field(gt=0, le=MAX_MAGNITUDE), Numeric]
 Length = Annotated[float, Field(ge=MIN_SIGMA, le=MAX_MAGNITUDE), Numeric]

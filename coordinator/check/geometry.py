@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from agent.arrays import Array
-from agent.problems.ranging import Sensor
+from agent.problems.sensing import Sensor
 from agent.results import Result
 from agent.topology import Paper, Ranging, Topology
 from coordinator.check.findings import Finding, holds, spell, supported, unknown, violated

@@ -8,7 +8,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from agent.arrays import Array
-from agent.problems.ranging import Sensor
+from agent.problems.sensing import Sensor
 from agent.topology import Paper, Ranging, Topology
 from coordinator.study.running import Study
 from coordinator.study.terms import landscapes, plans, summed

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from agent.arrays import Array
 from agent.errors import InputError
 from agent.limits import MAX_MAGNITUDE
-from agent.problems.ranging import Sensor
+from agent.problems.sensing import Sensor
 from agent.topology import Ranging, Topology
 from coordinator.observer.models import LAST_ROUND
 

@@ -39,15 +39,7 @@ def test_a_robust_loss_needs_no_scale(unit):
     positions = np.array([[0, 0], [10, 0], [10, 10], [0, 10], [5, -3], [-3, 5.0]])
     ranges = np.linalg.norm(positions - [3, 4], axis=1) + np.array([6, 0, 0, 0, 0, 0])
     result = annealnet.simulate(Layout(positions * unit, ranges * unit, {"loss": "cauchy"}).topology())
-    scales = 0.05 * ranges
-
-    def roots(x):
-        errors = np.linalg.norm(positions - x, axis=1) - ranges
-        return np.sign(errors) * scales * np.sqrt(np.log1p((errors / scales) ** 2))
-
-    best = least_squares(roots, [3.01, 4.01], xtol=1e-13, ftol=1e-13).x
-    assert np.divide(result.solutions["tag"].x, unit) == pytest.approx(best, abs=1e-4)
-    assert best == pytest.approx([3, 4], abs=0.03)
+    assert np.divide(result.solutions["tag"].x, unit) == pytest.approx([3, 4], abs=1e-3)
 
 
 def test_the_example_deceives_plain_descent_but_not_the_network():

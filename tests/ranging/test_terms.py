@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from agent.problems.losses import LOSSES
-from agent.problems.ranging import Fit, Sensor
+from agent.problems.sensing import KINDS, Fit, Sensor, Terms
+from agent.readings import Reading
 from agent.topology.schema import AgentEntry, Ranging
 
 TARGETS, RANGES = ("far", "near", "unheard"), {"far": 9.0, "near": 2.0}
@@ -30,31 +31,35 @@ def test_each_loss_has_the_derivatives_that_finite_differences_give(loss):
     assert curvature + 0 * y == pytest.approx((above[1] - below[1]) / (2 * h), abs=1e-5)
 
 
-@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize(("kind", "loss"), [*(("ranges", loss) for loss in LOSSES), *((k, "cauchy") for k in KINDS)])
 @pytest.mark.parametrize(
     ("frame", "position"),
     [("cartesian", [1, 2]), ("cartesian", [1, 2, 3]), ("wgs84", [61, 179.99999]), ("wgs84", [-33, 18, 40])],
 )
-def test_gradient_and_hessian_match_finite_differences(loss, frame, position):
-    if (loss, frame) == ("paper", "wgs84"):
-        loss = "squared"
-    sensor, term = sensor_and_term(position, loss=loss, loss_scale=0.7, frame=frame)
+def test_gradient_and_hessian_match_finite_differences(kind, loss, frame, position):
+    problem = Ranging(loss=loss, loss_scale=0.7, frame=frame, speed=343)
+    sigma = {"ranges": 0.5, "arrivals": 0.002, "bearings": 30, "rssi": 4}
+    sensor = Sensor(problem, AgentEntry(position=position, sigma=sigma, heading=40))
+    readings = [Reading(kind, {"ranges": 9, "arrivals": 0.01, "bearings": 100, "rssi": -70}[kind])]
     d, h, move = len(position), 2e-4, sensor.space.move
-    x = move(np.tile(sensor.position, (3, 20, 1)), np.random.default_rng(0).normal(0, 4, (3, 20, d)))
-    fit = Fit(sensor.expand(term, x), d)
+    x = move(np.tile(sensor.position, (20, 1)), np.random.default_rng(0).normal(0, 4, (20, d)))
+
+    def at(points):
+        return Fit(sensor.expand(readings, Terms(10), points, {}), d)
+
     for axis, step in enumerate(h * np.eye(d)):
-        above, below = (Fit(sensor.expand(term, move(x, sign * step + 0 * x)), d) for sign in (1, -1))
-        assert fit.gradient[..., axis] == pytest.approx((above.cost - below.cost) / (2 * h), abs=2e-3)
-        assert fit.hessian[..., axis] == pytest.approx((above.gradient - below.gradient) / (2 * h), abs=2e-3)
+        above, below = (at(move(x, sign * step + 0 * x)) for sign in (1, -1))
+        assert at(x).gradient[:, axis] == pytest.approx((above.cost - below.cost) / (2 * h), abs=2e-3)
+        assert at(x).hessian[..., axis] == pytest.approx((above.gradient - below.gradient) / (2 * h), abs=2e-3)
 
 
 @pytest.mark.parametrize("loss", LOSSES)
 def test_both_methods_see_the_same_term(loss):
     sensor, term = sensor_and_term([1, 2], loss=loss)
-    x = np.random.default_rng(0).normal(0, 4, (3, 50, 2))
-    fit, (cost, gradient) = Fit(sensor.expand(term, x), 2), term(x.swapaxes(0, 1))
-    assert fit.cost == pytest.approx(cost.T)
-    assert fit.gradient == pytest.approx(gradient.swapaxes(0, 1))
+    x = np.random.default_rng(0).normal(0, 4, (50, 3, 2))
+    fit, (cost, gradient) = Fit(sensor.expand([Reading("ranges", 9.0)], Terms(10), x[:, 0], {}), 2), term(x)
+    assert fit.cost == pytest.approx(cost[:, 0])
+    assert fit.gradient == pytest.approx(gradient[:, 0])
 
 
 def test_sigma_weights_a_term_and_an_unheard_target_costs_nothing():
@@ -64,6 +69,7 @@ def test_sigma_weights_a_term_and_an_unheard_target_costs_nothing():
     assert gradient[2].tolist() == [0, 0]
 
 
-def test_a_point_on_the_sensor_has_a_finite_term():
-    sensor, term = sensor_and_term([1, 2])
-    assert np.isfinite(sensor.expand(term, np.tile(sensor.position, (3, 1, 1)))).all()
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_point_on_the_sensor_has_a_finite_term(kind):
+    sensor, _ = sensor_and_term([1, 2])
+    assert np.isfinite(sensor.expand([Reading(kind, 3.0)], Terms(10, bare=False), sensor.position[None], {})).all()

@@ -79,7 +79,8 @@ def test_a_sensor_with_no_sigma_counts_as_sigma_1_in_the_covariance_too():
 
 
 def test_one_false_zero_does_not_make_the_other_ranges_absurd():
-    assert solve([[0, 0], [0.3, 0], [0, 0.3], [0.3, 0.3]], [0, 49.8, 49.8, 49.6]).set_aside == 0
+    solution = solve([[0, 0], [0.3, 0], [0, 0.3], [0.3, 0.3]], [0, 49.8, 49.8, 49.6])
+    assert (solution.sensors, solution.set_aside) == (3, 1)
 
 
 def test_the_papers_method_reports_what_it_set_aside_and_steps_too_small_to_arrive():

@@ -1,4 +1,4 @@
-"""The ensemble method for ranging.
+"""The ensemble method for locating one target.
 
 Every agent holds the same chains, and repeats the paper's three terms on all of them at once:
 
@@ -6,111 +6,132 @@ Every agent holds the same chains, and repeats the paper's three terms on all of
     innovation   take a Newton step on that total
     annealing    add noise from the shared seed, cooled to zero
 
-Then the cheapest chain is the answer, and the other minima are its alternatives. Targets are independent, and share
-only the frames.
+Then the cheapest chain is the answer, and the other minima are its alternatives.
 """
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from agent.arrays import Array, Mask
-from agent.draws import generator
-from agent.limits import MAX_FRAME_BYTES
-from agent.methods.base import UNSET, Estimate, Outcome, Share, Steps, Task, summed
-from agent.methods.locate import trust
-from agent.methods.locate.chains import Chains
-from agent.methods.locate.memory import WARM, Memory, recall
-from agent.methods.locate.scene import Scene, look_around
-from agent.methods.locate.stopping import PATIENCE, Stopping
-from agent.problems.losses import squared
-from agent.problems.ranging import Fit, RangeTerm, Sensor
+from agent.methods.base import Outcome, Share, Steps, Task, checked, checksum
+from agent.methods.locate import posterior, trust
+from agent.methods.locate.census import Census, share, sift
+from agent.methods.locate.descent import WARM, Descent, Kept, starts
+from agent.methods.locate.offset import Offset
+from agent.methods.locate.outliers import narrowed, tunable, vindicated
+from agent.methods.locate.stopping import Minima
+from agent.problems.sensing import Sensor
+from agent.readings import Reading
 from agent.results import Solution
 from agent.topology.schema import Ensemble
 
-# Chains for each target. The cauchy loss needs more, because it has a well wherever two circles cross.
-CHAINS = 32
-CAUCHY_CHAINS = 96
-# Room in a frame for one chain's totals, several times over.
-BYTES_PER_CHAIN = 1024
-# The annealing noise after each of the first sums, as a fraction of the mean range.
-COOLING = (0.2, 0.05, 0.01)
-MAX_SUMS = 500
-# The offset is learned under a robust loss if that heeds this fraction of the ranges, and else under the squared one.
-MOSTLY = 0.6
+
+class Found(NamedTuple):
+    solution: Solution
+    scene: Census
+    unknowns: dict[str, float]
+    """As they fit best. With arrivals there is also the `epoch` that `emitted` counts from."""
 
 
 class Locate:
     def __init__(self, sensor: Sensor, settings: Ensemble, seed: int) -> None:
         self._sensor, self._settings, self._seed = sensor, settings, seed
-        self._memory = Memory(sensor.space.dimension)
+        self._offset = Offset()
 
     def solve(self, task: Task) -> Steps[Outcome]:
-        sensor, space, memory = self._sensor, self._sensor.space, self._memory
-        scene = yield from look_around(sensor, task.ranges, memory.rows(task.ranges), memory.width)
-        if not scene.targets:
-            return Outcome("waiting")
-        last = recall(scene.remembered)
-        term = sensor.term(scene.targets, {name: max(r - last.offset, 0.0) for name, r in scene.ranges.items()})
-        rng = generator(self._seed, "ensemble", task.index)
-        start, warm = self._starts(scene, last.minima, rng)
-        # After a change of members the last answer was another problem's: a start, but no reason to hurry.
-        tracked = warm[:, 0] & (task.index > 0)
-        annealed = ~warm & ~tracked[:, None]
-        cooling = [self._settings.noise * size for size in COOLING] if annealed.any() else []
-        chains = Chains(space, start, scene.scale, scene.weight)
-        stopping = Stopping(scene, tracked, last)
-        centre, size = (scene.low + scene.high)[:, None] / 2, (scene.high - scene.low)[:, None]
+        found = yield from self.search(task)
+        return Outcome("converged", {task.target: found.solution}) if found else Outcome("waiting")
 
-        for count in range(MAX_SUMS):
-            total = yield from summed(sensor.expand(term, chains.trial), (space.embed(chains.trial) - centre) / size)
-            chains.advance(Fit(total, space.dimension), hot=annealed & (count <= len(cooling)))
-            temperature = cooling[count] if count < len(cooling) else 0.0
-            if temperature:
-                noise = rng.standard_normal(start.shape) * (annealed * scene.scale[:, None])[..., None]
-                chains.trial = space.move(chains.trial, temperature * noise)
-            x, cost = chains.x[chains.best], chains.fit.cost[chains.best]
-            task.show(Estimate(scene.targets, x, cost, temperature, chains.x, min(count / PATIENCE, 0.95)))
-            if stopping.done(chains, count + 1):
-                break
+    def search(self, task: Task) -> Steps[Found | None]:
+        """From the latest reading of each kind. None if nobody has any."""
+        sensor = self._sensor
+        own = sensor.latest(task.readings)
+        blanks = [reading for reading in own if reading.value in sensor.kinds[reading.kind].blanks]
+        readings = [reading for reading in own if reading not in blanks]
+        kept = Kept.of(sensor, task.state) if task.state else None
+        census, begun = yield from self._open(task, readings, len(blanks), kept)
+        if only_blanks := not census.readings:
+            if not census.tally.blanks:
+                return None
+            readings, census = blanks, Census(sensor, (yield share(sensor, blanks)))
+        census, readings = yield from sift(sensor, census, readings)
+        census.set_aside["blank"] = round(census.tally.blanks)
+        found, kept = yield from self._find(task, census, readings, kept, begun)
+
+        # A solve that was cut short once does without this, so that deaths cannot starve it.
+        if census.tally.blanks and census.spare >= 0 and not task.resumed:
+            real, count = yield from vindicated(sensor, blanks, *found)
+            if count:
+                readings, set_aside = readings + real, census.set_aside | {"blank": round(census.tally.blanks) - count}
+                census = Census(sensor, (yield share(sensor, readings, 0, self._offset.value)))
+                census.set_aside = set_aside
+                found, kept = yield from self._find(task, census, readings, kept, None)
+        if only_blanks and found.solution.status != "ok":
+            found.solution.status = "too few sensors"
+        task.keep(kept.state())
+        return found
+
+    def _open(
+        self, task: Task, readings: list[Reading], blanks: int, kept: Kept | None
+    ) -> Steps[tuple[Census, tuple[Descent, Kept] | None]]:
+        """Take the census. Where the last one may still serve, the chains take their first step in the same sum."""
+        sensor = self._sensor
+        mine = share(sensor, readings, blanks, self._offset.value)
+        if kept is None or not (task.resumed or self._portable(kept.census)):
+            return Census(sensor, (yield mine)), None
+        old, start = kept.census, starts(sensor, kept.census, kept, self._settings, self._seed)
+        descent = Descent(sensor, readings, old, start.x, start.unknowns, kept.shrink if task.resumed else 1.0)
+        terms, at = descent.own()
+        total: Share = yield Share(np.append(terms, mine.sums), np.append(checksum(at), mine.least))
+        checked(total.least[:2])
+        census = Census(sensor, Share(total.sums[terms.size :], total.least[2:]))
+        if not census.readings or census.absurd or census.mixed or not census.near(old):
+            return census, None
+        new, used = census.terms, old.terms
+        if (new.bare, new.columns, new.given.get("epoch")) != (used.bare, used.columns, used.given.get("epoch")):
+            return census, None
+        if not (task.resumed or self._portable(census)):
+            return census, None
+        descent.census = census
+        descent.take(total.sums[: terms.size].reshape(terms.shape))
+        return census, (descent, start)
+
+    def _portable(self, census: Census) -> bool:
+        """The terms do not depend on the census: not through an epoch, a default sigma or a default loss scale."""
+        if any(kind.clocked for kind in census.kinds):
+            return False
+        scaled = self._sensor.robust and not self._sensor.problem.loss_scale
+        return census.stated == census.readings or not (census.ranged and (scaled or not census.bare))
+
+    def _find(
+        self, task: Task, census: Census, readings: list[Reading], kept: Kept | None, begun: tuple[Descent, Kept] | None
+    ) -> Steps[tuple[Found, Kept]]:
+        sensor = self._sensor
+        hurried = kept is not None and (task.resumed or census.near(kept.census))
+        if begun:
+            descent, start = begun
         else:
-            return Outcome("stalled", reason=f"the best chain had not settled after {MAX_SUMS} steps")
+            start = starts(sensor, census, kept, self._settings, self._seed)
+            descent = Descent(sensor, readings, census, start.x, start.unknowns, start.shrink if task.resumed else 1.0)
+            task.keep(start.state())
+        if not hurried:
+            yield from descent.anneal(task, start, self._settings, self._seed)
+        minima = yield from descent.settle(task, start, hurried=hurried)
+        shrink = start.shrink if tunable(sensor, census) else 1.0
+        if tunable(sensor, census) and not task.resumed:
+            minima, shrink = yield from narrowed(sensor, census, readings, minima)
 
-        solutions = self._elect(scene, chains, stopping.settled(chains))
+        solution = yield from trust.judge(sensor, readings, census, minima)
+        terms = descent.chains.terms
+        unknowns = dict(terms.given) | dict(zip(census.unknowns, minima.unknowns[0].tolist(), strict=True))
+        if posterior.needed(census, minima, solution):
+            solution = yield from posterior.averaged(sensor, census, readings, minima, solution, unknowns, self._seed)
         if sensor.problem.learn_offset:
-            yield from self._learn_offset(scene, chains, term, last.offset)
-            for solution in solutions.values():
-                solution.offset = last.offset
-        return Outcome("converged", solutions)
+            solution.offset = terms.given.get("offset", 0.0)
+            yield from self._offset.observe(sensor, readings, census, minima, unknowns)
+        return Found(solution, census, unknowns), _finished(start, census, minima, shrink)
 
-    def _starts(self, scene: Scene, minima: Array, rng: np.random.Generator) -> tuple[Array, Mask]:
-        """A Latin hypercube over each target's box, led by the last solve's minima, and which chains are those."""
-        targets, axes = scene.low.shape
-        wanted = (CAUCHY_CHAINS if self._sensor.problem.loss == "cauchy" else CHAINS) * self._settings.effort
-        count = min(max(round(wanted), 2 * WARM), MAX_FRAME_BYTES // (BYTES_PER_CHAIN * targets))
-        cells = rng.permuted(np.broadcast_to(np.arange(count)[:, None], (targets, count, axes)), axis=1)
-        fractions = (cells + rng.random(cells.shape)) / count
-        start = self._sensor.space.scatter(scene.low[:, None], scene.high[:, None], fractions)
-        warm = np.zeros((targets, count), dtype=bool)
-        warm[:, :WARM] = minima[..., 0] != UNSET
-        start[warm] = minima[warm[:, :WARM]]
-        return start, warm
 
-    def _elect(self, scene: Scene, chains: Chains, settled: Mask) -> dict[str, Solution]:
-        solutions = {}
-        for row, target in enumerate(scene.targets):
-            found = trust.distinct(chains, settled, scene, row)
-            solutions[target] = trust.judge(chains.space, scene, row, chains.x[row, found], chains.fit[row, found])
-            self._memory.keep(target, solutions[target].cost, chains.x[row, found])
-        return solutions
-
-    def _learn_offset(self, scene: Scene, chains: Chains, term: RangeTerm, applied: float) -> Steps[None]:
-        space, x, fit = chains.space, chains.x[chains.best], chains.fit[chains.best]
-        # To a robust loss, an offset well above its scale makes outliers of most ranges. The squared loss sees it.
-        doubtful = (scene.sensors > space.unknowns) & (fit.heeded < MOSTLY * scene.weight)
-        if doubtful.any():
-            plain: Share = yield Share(self._sensor.expand(replace(term, loss=squared), x[:, None])[:, 0])
-            fit = Fit(np.where(doubtful[:, None], plain.sums, fit.packed), space.dimension)
-        for row, point in enumerate(x):
-            if not space.on_edge(point):
-                self._memory.offset.learn(fit[row], applied, ~space.pinned)
+def _finished(start: Kept, census: Census, minima: Minima, shrink: float) -> Kept:
+    x = minima.x[:WARM]
+    return Kept(census, x, minima.unknowns[:WARM], np.zeros(len(x), dtype=bool), 0, start.turn, shrink)

@@ -1,83 +1,65 @@
-"""The first sum of a ranging solve: which targets there are, and roughly where each can be.
-
-A sensor gives only the box around its range circle, rounded outwards, so neither its position nor its range travels.
-"""
+"""The census of many targets in one sum, with which the paper's method begins."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from agent.arrays import Array, Mask
-from agent.methods.base import UNSET, Share, Steps
-from agent.problems.ranging import Sensor
-
-# A range is absurd if it is this many times longer than the other readings can account for.
-ABSURD = 100.0
+from agent.arrays import Array
+from agent.methods.base import Share, Steps
+from agent.methods.locate import trust
+from agent.methods.locate.census import Census, share
+from agent.problems.sensing import Sensor
+from agent.readings import Reading
+from agent.results import Solution
 
 
 @dataclass(frozen=True)
 class Scene:
-    """Each array has a row for each target. All but `ranges` are the same at every agent."""
+    """All but `ranges` are the same at every agent."""
 
     targets: tuple[str, ...]
     ranges: Mapping[str, float]
     """This agent's readings, less the absurd ones."""
-    low: Array
-    high: Array
-    """A box that holds every range circle, and so every minimum."""
-    scale: Array
-    """About the mean range: the length against which others count as small."""
-    nearest: Array
-    """About the shortest range, within limits: the length over which the cost can change its shape."""
-    sensors: Array
-    with_sigma: Array
-    weight: Array
-    """The sum of 1 / sigma^2."""
-    set_aside: Array
-    remembered: Array
-    """The least of what the agents remember from earlier solves, or UNSET."""
+    censuses: list[Census]
 
     @property
-    def calibrated(self) -> Mask:
-        """Every sensor that hears the target states its sigma."""
-        return np.equal(self.with_sigma, self.sensors)
+    def low(self) -> Array:
+        """With `high`, a box for each target that holds every range circle, and so every minimum."""
+        return np.array([census.low for census in self.censuses])
+
+    @property
+    def high(self) -> Array:
+        return np.array([census.high for census in self.censuses])
+
+    @property
+    def scale(self) -> list[float]:
+        return [census.scale for census in self.censuses]
+
+    def describe(self, row: int, solution: Solution) -> None:
+        """Fill in what the readings say, wherever the answer is."""
+        census = self.censuses[row]
+        solution.sensors, solution.set_aside = census.readings, sum(census.set_aside.values())
+        solution.status = trust.status_of(census, ambiguous=False, contradicted=False)
+        solution.warnings += trust.about_readings(census)
 
 
-def look_around(sensor: Sensor, ranges: Mapping[str, float], memory: Mapping[str, Array], width: int) -> Steps[Scene]:
-    """`memory` has `width` numbers for each target that this agent has solved for before."""
-    total: Share = yield _share(sensor, ranges, memory, width)
-    targets, before = total.names or (), total.sums[:, 0]
-    centre = sensor.space.embed(sensor.position)
-    _, _, inner_high, inner_low, shortest, longest, _ = _columns(total.least, len(centre))
-    # The target is near the box that all circles have in common, which a long range cannot move.
-    doubt = shortest[:, 0] + np.abs(inner_high + inner_low).max(-1)
-    if (-longest[:, 0] > ABSURD * doubt).any():
-        reach = doubt + np.linalg.norm((inner_high - inner_low) / 2 - centre, axis=-1)
-        longest_credible = dict(zip(targets, ABSURD * reach, strict=True))
-        ranges = {target: length for target, length in ranges.items() if length <= longest_credible[target]}
-        total = yield _share(sensor, ranges, memory, width)
-    low, high, _, _, shortest, _, remembered = _columns(total.least, len(centre))
-    sensors, with_sigma, weight, lengths = total.sums.T
-    scale = np.maximum(lengths / sensors, 1e-3 * (-high - low).max(-1))
-    nearest = np.clip(shortest[:, 0], 1e-3 * scale, scale)
-    return Scene(targets, ranges, low, -high, scale, nearest, sensors, with_sigma, weight, before - sensors, remembered)
+def look_around(sensor: Sensor, ranges: Mapping[str, float]) -> Steps[Scene]:
+    scene = yield from _take(sensor, ranges)
+    first = dict(zip(scene.targets, scene.censuses, strict=True))
+    if any(census.absurd for census in scene.censuses):
+        credible = {name: r for name, r in ranges.items() if first[name].credible(sensor, Reading("ranges", r))}
+        scene = yield from _take(sensor, credible)
+        for name, census in zip(scene.targets, scene.censuses, strict=True):
+            census.set_aside["absurd"] = first[name].readings - census.readings
+    return scene
 
 
-def _share(sensor: Sensor, ranges: Mapping[str, float], memory: Mapping[str, Array], width: int) -> Share:
-    names = tuple(sorted(ranges))
-    centre = sensor.space.embed(sensor.position)
-    measured = np.array([ranges[name] for name in names]).reshape(-1, 1)
-    radius = measured + 1e-12 * np.abs(centre).max() + 1e-30
-    grid = 2.0 ** (np.floor(np.log2(radius)) - 2)
-    low, high = np.floor((centre - radius) / grid) * grid, np.ceil((centre + radius) / grid) * grid
-    length = np.ceil(radius / grid) * grid
-    remembered = np.array([memory.get(name, np.full(width, UNSET)) for name in names]).reshape(len(names), width)
-    counts = np.tile([1.0, sensor.sigma is not None, sensor.weight], (len(names), 1))
-    # A range of exactly 0 is often a sensor's way to say "none", so it makes no other range look absurd.
-    inner = np.where(measured > 0, np.hstack([high, -low, length]), UNSET)
-    return Share(np.hstack([counts, length]), np.hstack([low, -high, inner, -length, remembered]), names)
-
-
-def _columns(least: Array, d: int) -> list[Array]:
-    return np.split(least, np.cumsum([d, d, d, d, 1, 1]), axis=1)
+def _take(sensor: Sensor, ranges: Mapping[str, float]) -> Steps[Scene]:
+    names, blank = tuple(sorted(ranges)), share(sensor, [])
+    rows = [share(sensor, [Reading("ranges", ranges[name])]) for name in names]
+    sums = np.reshape([row.sums for row in rows], (len(names), len(blank.sums)))
+    total: Share = yield Share(sums, np.reshape([row.least for row in rows], (len(names), len(blank.least))), names)
+    return Scene(
+        total.names or (), ranges, [Census(sensor, Share(*row)) for row in zip(total.sums, total.least, strict=True)]
+    )

@@ -1,63 +1,116 @@
-"""When the ranging chains may stop. It rests on totals alone, so all agents stop at the same sum."""
+"""When the chains may stop, and the minima that they have found. It rests on totals alone, so all agents agree."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from agent.arrays import Mask
-from agent.methods.locate import trust
+from agent.arrays import Array, Mask
+from agent.methods.locate.census import Census
 from agent.methods.locate.chains import Chains
-from agent.methods.locate.memory import Recalled
-from agent.methods.locate.scene import Scene
+from agent.methods.locate.noise import Noise
+from agent.problems.sensing import Fit
 
-# Sums before a search may stop: from nothing, and from the last answer.
-FEWEST_SUMS = 7
-FEWEST_TRACKING_SUMS = 4
-# Sums after which only the chains that could still win or tie are waited for, and after which only the winner is.
-PATIENCE = 24
-LONG_PATIENCE = 100
-# While a target is steady: sums after which only the chains that already win or tie are waited for.
-TRACKING_PATIENCE = 4
+MAX_ALTERNATIVES = 4
+# Sums before a search may stop: from nothing, and from earlier chains.
+FEWEST_SUMS = 6
+FEWEST_HURRIED_SUMS = 2
+# Sums after which only the chains that could still win or tie are waited for. A robust loss has more wells, and a
+# chain's next step says less about the depth of its own.
+PATIENCE = 9
+ROBUST_PATIENCE = 24
+# Sums after which only the winner is waited for, at a looser tolerance.
+LONG_PATIENCE = 80
 # A chain has settled when it expects to gain less than this fraction of its cost.
-TOLERANCE = 1e-11
-TRACKING_TOLERANCE = 1e-5
-# A tracked target is searched for in full when its cost grows by more than this factor, or when it moves by more
-# than this fraction of the mean range.
-SURPRISE = 8.0
-JUMP = 0.2
+TOLERANCE = 1e-9
+LOOSE_TOLERANCE = 1e-5
+# Or when its Newton step is below this fraction of the length over which the cost changes its shape. The step is
+# then taken unseen, which leaves an error of about the square of that.
+LAST_STEP = 1e-4
+HURRIED_LAST_STEP = 1e-3
+# Minima that are closer than this fraction of that length are one minimum.
+SAME = 1e-3
+# With no range and no region, the cost can fall for ever. A chain stops this many scales out.
+HORIZON = 300.0
+
+
+class Minima(NamedTuple):
+    """Cheapest first."""
+
+    x: Array
+    unknowns: Array
+    cost: Array
+    fit: Fit
+    """Within a tiny step of x."""
 
 
 class Stopping:
-    def __init__(self, scene: Scene, tracked: Mask, last: Recalled) -> None:
-        self._scene, self._tracked, self._last = scene, tracked, last
-        # Below this a cost is as good as zero, given the size of the ranges and the precision of the coordinates.
-        grain = np.maximum(1e-9 * scene.scale, 4 * np.spacing(np.maximum(-scene.low, scene.high).max(1)))
-        self._floor = (scene.weight * grain**2)[:, None]
-        self._tolerance = np.where(tracked, TRACKING_TOLERANCE, TOLERANCE)[:, None]
+    def __init__(self, census: Census, chains: Chains, *, hurried: bool) -> None:
+        self._census, self._chains, self._hurried = census, chains, hurried
+        # Below this a cost is as good as zero, given the size of the layout and the precision of the coordinates.
+        grain = max(1e-9 * census.scale, 4 * math.ulp(max(np.abs(census.centre).tolist())))
+        self._floor = census.stiffness * grain**2
+        self._settled = self._landed = self.homing = np.zeros(len(chains.x), dtype=bool)
+        """The chains whose next step takes them most of the way to the winner, so they have nothing new to find."""
 
-    def settled(self, chains: Chains) -> Mask:
-        cost = chains.fit.cost
-        spent = chains.gain <= self._tolerance * cost + self._floor
-        return np.asarray(spent & (chains.exact | (cost <= self._floor)))
+    def done(self, sums: int, age: int) -> bool:
+        """`sums` are those with these members, and `age` counts earlier members' too."""
+        if sums < (FEWEST_HURRIED_SUMS if self._hurried else FEWEST_SUMS):
+            return False
+        census, chains = self._census, self._chains
+        cost, best, robust = chains.fit.cost, chains.best, bool(chains.fit.tallies.size)
+        now, then = chains.space.embed(chains.x), chains.space.embed(chains.trial)
+        self._settle(now, robust, LOOSE_TOLERANCE if age > LONG_PATIENCE else TOLERANCE)
+        apart, left = now - now[best], then - now[best]
+        near = (left * left).sum(1) <= (apart * apart).sum(1) / 9 + (SAME * census.nearest) ** 2
+        self.homing = near & ~chains.uphill
+        if not self._settled[best]:
+            return False
+        awaited = ~(self._settled | self.homing)
+        if age > LONG_PATIENCE or not np.count_nonzero(awaited):
+            return True
+        noise = Noise.of(census, chains.fit[best], float(cost[best] - chains.gain[best]))
+        patience = 0 if self._hurried else PATIENCE
+        if robust and (not self._hurried or noise.spare < 0.7 * census.spare):
+            patience = ROBUST_PATIENCE
+        return age > patience and not np.count_nonzero(awaited & (cost - 2 * chains.gain <= cost[best] + noise.margin))
 
-    def done(self, chains: Chains, sums: int) -> bool:
-        if sums < FEWEST_TRACKING_SUMS:
-            return False
-        cost, settled = chains.fit.cost, self.settled(chains)
-        if not settled[chains.best].all():
-            return False
-        least = cost[chains.best]
-        steady = self._tracked & (least / SURPRISE <= self._last.cost + self._floor[:, 0])
-        space, x = chains.space, chains.x[chains.best]
-        before = np.where(self._tracked[:, None], self._last.minima[:, 0], x)
-        steady &= np.linalg.norm(space.embed(x) - space.embed(before), axis=-1) <= JUMP * self._scene.scale
-        if sums < FEWEST_SUMS and not steady.all():
-            return False
-        # A chain whose next step takes it most of the way to the winner has nothing new to find.
-        now, then = space.embed(chains.x), space.embed(space.move(chains.x, chains.step))
-        winner = now[chains.best][:, None]
-        apart = np.linalg.norm(now - winner, axis=-1)
-        homing = np.linalg.norm(then - winner, axis=-1) <= apart / 2 + trust.SAME * self._scene.nearest[:, None]
-        hope = np.where(steady & (sums > TRACKING_PATIENCE), 0, 2)[:, None] * chains.gain
-        margin = trust.margin(self._scene, chains.fit[chains.best], space.unknowns)
-        contending = cost - hope <= (least + margin)[:, None]
-        awaited = ~settled & ~homing & (contending | ~(steady | (sums > PATIENCE))[:, None])
-        return sums > LONG_PATIENCE or not awaited.any()
+    def _settle(self, points: Array, robust: bool, tolerance: float) -> None:
+        census, chains = self._census, self._chains
+        cost, gain = chains.fit.cost, chains.gain
+        fraction = HURRIED_LAST_STEP if self._hurried and not robust else LAST_STEP
+        perfect = chains.perfect
+        landed = (chains.length < np.minimum(chains.radius, fraction * census.nearest)) & (chains.exact | perfect)
+        if census.stated:
+            # What the unseen step gets wrong must also be far inside the noise.
+            landed &= gain < 0.01 / fraction**2
+        if robust:
+            landed &= perfect | (gain < 1e-4 * cost)
+        self._landed = landed & ~chains.uphill
+        self._settled = self._landed | (
+            (gain <= tolerance * cost + self._floor) & (chains.exact | (cost <= self._floor))
+        )
+        if not (census.ranged or chains.space.bounded):
+            self._settled |= beyond(census, points)
+
+    def minima(self) -> Minima:
+        """One chain for each minimum."""
+        census, chains, landed = self._census, self._chains, self._landed
+        x = np.where(landed[:, None], chains.trial, chains.x)
+        cost = np.where(landed, np.maximum(chains.fit.cost - chains.gain, 0), chains.fit.cost)
+        points, left, chosen = chains.space.embed(x), np.where(self._settled, cost, np.inf), list[int]()
+        # In a flat valley, a chain settles a few of its steps short of the bottom.
+        slack = 6 * np.abs(chains.step).sum(1)
+        while len(chosen) <= MAX_ALTERNATIVES and left[best := int(left.argmin())] < np.inf:
+            chosen.append(best)
+            same = np.minimum(SAME * census.nearest + slack + slack[best], SAME * census.scale)
+            left[np.square(points - points[best]).sum(1) <= same * same] = np.inf
+            if not census.ranged and beyond(census, points[best]):
+                left[beyond(census, points)] = np.inf
+        unknowns = np.where(landed[:, None], chains.guess, chains.unknowns)
+        return Minima(x[chosen], unknowns[chosen], cost[chosen], chains.fit[chosen])
+
+
+def beyond(census: Census, points: Array) -> Mask:
+    """So far from the sensors that only the direction means anything."""
+    return np.asarray(np.square(points - census.centre).sum(-1) > (HORIZON * census.scale) ** 2)

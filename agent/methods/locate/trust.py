@@ -1,133 +1,188 @@
-"""How far to trust a ranging answer: its alternatives, whether it is ambiguous, its covariance, and warnings."""
+"""How far to trust an answer: its status, its alternatives, its covariance and radius, and warnings."""
+
+import math
 
 import numpy as np
 
-from agent.arrays import Array, Mask
-from agent.methods.locate.chains import Chains
-from agent.methods.locate.scene import Scene
-from agent.problems.ranging import Fit
-from agent.problems.space import Plane
-from agent.results import Alternative, Solution
+from agent.arrays import Array
+from agent.methods.base import Share, Steps
+from agent.methods.locate.census import Census
+from agent.methods.locate.noise import ODDS, Noise, chi_squared_limit, usual
+from agent.methods.locate.radius import radius95
+from agent.methods.locate.stopping import HORIZON, Minima, beyond
+from agent.problems.sensing import Sensor
+from agent.problems.space import TINY, Globe, Plane
+from agent.readings import Reading
+from agent.results import Alternative, FixStatus, Solution
 
-MAX_ALTERNATIVES = 4
-# Minima that are closer than this fraction of the shortest range are one minimum.
-SAME = 1e-3
-# A robust loss should heed at least this fraction of the ranges that are to spare.
-HEEDED = 0.25
-# The answer is ambiguous unless it is this many times as likely as the runner-up.
-ODDS = 20.0
-# With no sigma, ranges are taken to be no better than this fraction of the mean range.
-FINEST = 1e-4
-# With no sigma, ranges disagree when their root-mean-square error is above this fraction of the mean range.
-COARSEST = 0.05
-# Geometry is poor when a range error grows by more than this factor in the position, and singular past the next.
+# Errors of this many sigmas contradict the answer. With no sigma, the usual one for the layout stands in.
+CONTRADICTION = 5.0
+# With no sigma, readings disagree when their root-mean-square error is above this many of the usual ones.
+DISAGREEMENT = 1.7
+# Geometry is poor when a reading's error grows by more than this factor in the position, and singular past the next.
 POOR_DILUTION = 10.0
 SINGULAR_DILUTION = 1e4
+# Sensors that span less than this fraction of their ranges suggest two different units.
+HUDDLED = 0.02
+
+TIED = "Another point fits as well: add a sensor out of line with the rest, or set a region."
+SET_ASIDE = {
+    "absurd": "Set aside as absurdly long: {} of the {} readings.",
+    "blank": 'Set aside as a sensor\'s way to say "none", which the others contradict: {} of the {} readings.',
+    "emission": "Set aside as of another emission: {} of the {} readings. Are the clocks and `speed` right?",
+}
 
 
-def distinct(chains: Chains, settled: Mask, scene: Scene, row: int) -> list[int]:
-    """One chain for each minimum that was found for the target in `row`, cheapest first."""
-    points, cost = chains.space.embed(chains.x[row]), chains.fit.cost[row]
-    # In a flat valley, a chain settles a few of its steps short of the bottom.
-    slack = 6 * np.linalg.norm(chains.step[row], axis=-1)
-    left, chosen = settled[row].copy(), list[int]()
-    while left.any() and len(chosen) <= MAX_ALTERNATIVES:
-        chosen.append(best := int(np.where(left, cost, np.inf).argmin()))
-        same = np.minimum(SAME * scene.nearest[row] + slack + slack[best], SAME * scene.scale[row])
-        left &= np.linalg.norm(points - points[best], axis=-1) > same
-    return chosen
+def status_of(census: Census, *, ambiguous: bool, contradicted: bool) -> FixStatus:
+    """The one rule, for live agents and for a replay."""
+    # Only a region can settle a mirror pair.
+    if census.spare < 0 or (census.mirrored and (ambiguous or not census.space.bounded)):
+        return "too few sensors"
+    return "inconsistent" if contradicted else "ambiguous" if ambiguous else "ok"
 
 
-def overruled(scene: Scene, answer: Fit, unknowns: int) -> Mask:
-    """For each target, whether a robust loss discounts so many ranges that hardly any is left to check the answer."""
-    spare = scene.sensors - unknowns
-    return np.asarray((spare > 0) & (scene.sensors * answer.heeded / scene.weight - unknowns < HEEDED * spare))
-
-
-def margin(scene: Scene, answer: Fit, unknowns: int) -> Array:
-    """For each target, how much more than the answer another minimum may cost and still fit within the noise."""
-    spare, scatter = np.maximum(scene.sensors - unknowns, 1), _scatter(scene, answer, unknowns)
-    stated = 2 * np.log(ODDS) * np.where(scatter > _chi_squared_limit(spare), scatter / spare, 1)
-    # With the noise unknown, the likelihood of a minimum goes as cost^(-spare / 2).
-    inferred = np.maximum(scatter * (ODDS ** (2 / spare) - 1), 2 * np.log(ODDS) * (FINEST * scene.scale) ** 2)
-    return np.asarray(np.where(scene.calibrated, stated, inferred))
-
-
-def about_readings(scene: Scene, row: int, unknowns: int) -> list[str]:
+def about_readings(census: Census) -> list[str]:
     """The warnings that hold wherever the answer is, and under either method."""
-    sensors, set_aside, warnings = int(scene.sensors[row]), int(scene.set_aside[row]), []
-    if sensors <= unknowns:
-        warnings.append(f"Too few sensors: {sensors} of the {unknowns + 1} that it takes to fix one point.")
-    if set_aside:
-        warnings.append(f"Set aside as absurdly long: {set_aside} of the {sensors + set_aside} readings.")
-    if 0 < scene.with_sigma[row] < sensors:
-        warnings.append("Only some sensors state a sigma, and the others count as sigma 1.")
+    readings, warnings = census.readings, []
+    if census.spare < 0 or census.mirrored:
+        needed = readings - census.spare + all(kind.mirrored for kind in census.kinds)
+        warnings.append(f"Too few sensors: {readings} of the {needed} that it takes to fix one point.")
+    elif census.spare == 0:
+        warnings.append("No reading is to spare, so a wrong one would not show.")
+    taken = readings + sum(census.set_aside.values())
+    warnings += [SET_ASIDE[cause].format(count, taken) for cause, count in census.set_aside.items() if count]
+    if 0 < census.stated < readings:
+        rest = "sigma 1" if census.bare else "a usual one for their kind"
+        warnings.append(f"Only some sensors state a sigma, and the others count as {rest}.")
     return warnings
 
 
-def judge(space: Plane, scene: Scene, row: int, minima: Array, fits: Fit) -> Solution:
-    """The solution for the target in `row`, from its minima, cheapest first, and the network's totals at them."""
-    free, answer = ~space.pinned, fits[0]
-    x, cost, sensors, unknowns = minima[0], float(answer.cost), int(scene.sensors[row]), space.unknowns
-    spare = sensors - unknowns
-    information = answer.gauss_newton[np.ix_(free, free)] / 2
-    strengths = np.linalg.eigvalsh(information)
-    weakest = strengths.min(initial=np.inf)
-    dilution = np.sqrt(scene.weight[row] / sensors / weakest) if weakest > 0 else np.inf
-    ties = fits.cost[1:] <= cost + margin(scene, answer, unknowns)[row]
-    if scene.calibrated[row]:
-        disagree = answer.misfit > _chi_squared_limit(max(spare, 1))
-    else:
-        disagree = answer.misfit > scene.weight[row] * (COARSEST * scene.scale[row]) ** 2
-    covariance = None
-    if dilution < SINGULAR_DILUTION and (variance := _variance(scene, row, answer, unknowns)):
-        covariance = np.zeros((space.dimension, space.dimension))
-        covariance[np.ix_(free, free)] = variance * np.linalg.inv(information)
-        covariance = (covariance + covariance.T) / 2
+def judge(sensor: Sensor, readings: list[Reading], census: Census, minima: Minima) -> Steps[Solution]:
+    space = census.space
+    x, cost, answer, d = minima.x[0], float(minima.cost[0]), minima.fit[0], space.dimension
+    noise, free = Noise.of(census, answer, cost), np.flatnonzero(~space.pinned)
+    strengths, axes = np.linalg.eigh(answer.gauss_newton[free][:, free] / 2)
+    weakest = strengths[0] if len(free) else math.inf
+    dilution = math.sqrt(census.stiffness / census.readings / weakest) if weakest > 0 else math.inf
+    others, ties = _rivals(space, minima, noise)
+    lost = not census.ranged and bool(beyond(census, space.embed(x)))
+    ambiguous = bool(ties) or lost
 
-    warnings = about_readings(scene, row, unknowns)
-    if ties.any():
-        warnings.append("Another point fits as well: add a sensor out of line with the rest, or set a region.")
-    if dilution >= POOR_DILUTION and spare >= 0:
+    covariance = None
+    if dilution < SINGULAR_DILUTION and (census.stated or census.spare > 0):
+        matrix = np.zeros((d, d))
+        matrix[free[:, None], free] = noise.variance * (axes / strengths) @ axes.T
+        covariance = ((matrix + matrix.T) / 2).tolist()
+    r95 = _radius(space, census, x, noise, strengths, axes)
+    for tie in ties:
+        r95 = max(r95, math.dist(space.embed(x), space.embed(minima.x[tie])) + r95 / 2 * (dilution < SINGULAR_DILUTION))
+
+    size = yield from _size(sensor, readings, census, minima, noise)
+    contradicted = _contradicted(census, noise, size)
+    warnings = about_readings(census) + [TIED] * bool(ties)
+    if lost:
+        warnings.append("The readings give a direction but no distance: spread the sensors out, or set a region.")
+    elif dilution >= POOR_DILUTION and census.spare >= 0:
         growth = f"grow {dilution:.0f} times" if dilution < SINGULAR_DILUTION else "grow without bound"
-        warnings.append(f"Poor geometry: seen from this point the sensors line up, and range errors {growth}.")
-    huddled = unknowns > 1 and np.trace(information) - strengths[-1] < 1e-4 * strengths[-1]
-    if huddled and spare > 0 and type(space) is Plane:
-        warnings.append("The sensors are very close for such ranges. If positions are in degrees, set frame: wgs84.")
-    if disagree:
-        error = np.sqrt(answer.misfit / scene.weight[row])
-        warnings.append(f"The ranges disagree, by {error:.3g} rms: look for an outlier, an offset or a wrong position.")
-    if overruled(scene, answer, unknowns)[row]:
-        warnings.append("The loss discounts most of the ranges: raise loss_scale or sigma to the size of the noise.")
+        warnings.append(f"Poor geometry: seen from this point the sensors line up, and errors {growth}.")
+    if d == 3 and not space.pinned[2] and all(kind.name == "bearings" for kind in census.kinds):
+        warnings.append("Bearings tell no height: pin it with a region, or add another kind of reading.")
+    if size < HUDDLED * census.scale:
+        warnings.append(_about_units(census, size))
+    warnings += _about_errors(census, noise, contradicted)
     if space.on_edge(x):
         warnings.append("The answer is on the region's edge: a better fit may lie outside.")
     return Solution(
         x=space.report(x),
         cost=cost,
-        ambiguous=bool(ties.any()),
-        alternatives=[Alternative(x=space.report(y), cost=c) for y, c in zip(minima[1:], fits.cost[1:], strict=True)],
-        covariance=None if covariance is None else covariance.tolist(),
+        status=status_of(census, ambiguous=ambiguous, contradicted=contradicted),
+        ambiguous=ambiguous,
+        alternatives=[Alternative(x=space.report(minima.x[row]), cost=minima.cost[row]) for row in others],
+        covariance=covariance,
+        r95=r95,
+        time=census.time,
         warnings=warnings,
-        sensors=sensors,
-        set_aside=int(scene.set_aside[row]),
+        sensors=round(census.tally.sensors),
+        set_aside=sum(census.set_aside.values()),
     )
 
 
-def _scatter(scene: Scene, answer: Fit, unknowns: int) -> Array:
-    """The squared errors that count as noise. Outliers do not, unless nearly every range is taken for one."""
-    return np.asarray(np.where(overruled(scene, answer, unknowns), answer.misfit, answer.scatter))
+def _contradicted(census: Census, noise: Noise, size: float) -> bool:
+    return noise.scatter > (CONTRADICTION * usual(census, size)) ** 2 * max(noise.spare, 1)
 
 
-def _variance(scene: Scene, row: int, answer: Fit, unknowns: int) -> float | None:
-    """Of a range with sigma 1, if anything shows it."""
-    spare, scatter = scene.sensors[row] - unknowns, float(_scatter(scene, answer, unknowns)[row])
-    if scene.with_sigma[row]:
-        # Stated sigmas are believed until the errors rule them out.
-        return 1.0 if scatter <= _chi_squared_limit(max(spare, 1)) else scatter / float(max(spare, 1))
-    return float(max(scatter / spare, (1e-9 * scene.scale[row]) ** 2)) if spare > 0 else None
+def _size(sensor: Sensor, readings: list[Reading], census: Census, minima: Minima, noise: Noise) -> Steps[float]:
+    """What errors are held against: the scale, or how wide the sensors stand if that is less.
+
+    From far enough off, any ranges that are alike fit well for their length, as when they are in another unit.
+    """
+    if not census.bare or census.spare <= 0:
+        return census.scale
+    d = census.space.dimension
+    strengths = np.linalg.eigvalsh(minima.fit[0].gauss_newton[:d, :d])
+    wide = 2 * census.scale * math.sqrt(max(1 - strengths[-1] / max(strengths.sum(), TINY), 0))
+    if wide < census.scale and (wide < HUDDLED * census.scale or _contradicted(census, noise, wide)):
+        # That was across the line of sight. How they stand along it takes one more sum.
+        distance = float(census.space.sight(np.asarray(sensor.position), minima.x[:1])[0][0]) if readings else 0.0
+        total: Share = yield Share(np.array([distance, distance**2]))
+        mean, square = total.sums / census.readings
+        wide = math.hypot(wide, 2 * math.sqrt(max(square - mean**2, 0)))
+    return min(wide, census.scale)
 
 
-def _chi_squared_limit(freedom: Array | int) -> Array:
-    """The chi-squared value that chance exceeds once in a thousand times (Wilson and Hilferty)."""
-    spread = 2 / (9 * np.asarray(freedom, dtype=float))
-    return np.asarray(freedom * (1 - spread + 3.09 * np.sqrt(spread)) ** 3)
+def _rivals(space: Plane, minima: Minima, noise: Noise) -> tuple[list[int], list[int]]:
+    """The rows of the other minima, and of those that fit as well as the answer."""
+    others, ties, free = [], [], np.flatnonzero(~space.pinned)
+    for row in range(1, len(minima.x)):
+        margin = noise.margin
+        if space.on_edge(minima.x[row]):
+            # Where the cost curves down, the edge has only cut through a ridge, as it does in the sensors' plane.
+            if np.linalg.eigvalsh(minima.fit[row].hessian[free][:, free])[0] < 0 < minima.cost[row] - minima.cost[0]:
+                continue
+            # Else this is the rim of a well that the region rules out, and it gets no benefit of doubt about the noise.
+            margin = min(margin, 2 * math.log(ODDS) * noise.variance)
+        others.append(row)
+        if minima.cost[row] <= minima.cost[0] + margin:
+            ties.append(row)
+    return others, ties
+
+
+def _radius(space: Plane, census: Census, x: Array, noise: Noise, strengths: Array, axes: Array) -> float:
+    """Along a direction that the readings leave open, the region and the ranges still bound the error."""
+    free = ~space.pinned
+    reach = np.full(space.dimension, (2 if census.ranged else HORIZON) * census.scale)
+    if space.bounded:
+        reach = np.minimum(reach, np.maximum(x - space.low, space.high - x) * space.lengths(x))
+    widest = np.square(1.5 * reach[free]) @ np.square(axes)
+    if not len(widest):
+        return 0.0
+    stretch = (radius95([[1.0]], noise.freedom)) ** 2
+    variances = 1 / np.maximum(strengths / noise.variance, stretch / widest)
+    return radius95(np.diag(variances), noise.freedom)
+
+
+def _about_units(census: Census, size: float) -> str:
+    advice = "Are the ranges in a smaller unit than the positions, such as mm?"
+    if not isinstance(census.space, Globe) and census.tally.degrees == census.tally.sensors and size < 1:
+        advice = "If positions are in degrees, set frame: wgs84."
+    return f"The sensors are very close for such ranges. {advice}"
+
+
+def _about_errors(census: Census, noise: Noise, contradicted: bool) -> list[str]:
+    if census.stated == census.readings:
+        believed = noise.variance if noise.freedom == math.inf else 1.0
+        disagree = noise.misfit > believed * chi_squared_limit(max(census.spare, 1))
+    else:
+        disagree = noise.misfit > census.readings * (DISAGREEMENT * usual(census, census.scale)) ** 2
+    warnings = []
+    if disagree or contradicted:
+        what, error = "readings", f"{math.sqrt(noise.misfit / census.readings):.3g} sigmas"
+        if len(census.kinds) == 1:
+            [(kind, count)] = census.kinds.items()
+            rest = (count.readings - count.stated) * (1.0 if census.bare else kind.usual(census.scale) ** -2)
+            what = "ranges" if census.bare else what
+            error = f"{math.sqrt(noise.misfit / (count.weight + rest)):.3g}{kind.unit}"
+        warnings.append(f"The {what} disagree, by {error} rms: look for an outlier, an offset or a wrong position.")
+    if noise.overruled:
+        warnings.append("The loss discounts most of the readings: raise loss_scale or sigma to the size of the noise.")
+    return warnings

@@ -1,0 +1,63 @@
+"""Readings that may be wrong: how far a robust loss trusts them, and whether a 0 is a reading at all."""
+
+import numpy as np
+
+from agent.methods.base import Share, Steps, Task
+from agent.methods.locate.census import Census
+from agent.methods.locate.descent import Descent, Kept
+from agent.methods.locate.stopping import Minima
+from agent.problems.sensing import Sensor
+from agent.readings import Reading
+from agent.results import Solution
+
+# Narrower loss scales to try, as fractions of the default, and the steps that a chain takes under each.
+LADDER = 0.5 ** np.arange(10.0)
+LADDER_STEPS = 5
+# With fewer readings to spare, an outlier cannot be told from noise by the others' errors.
+FEWEST_SPARE = 3
+# The scale at which the loss discounts half the spare readings is near the noise. This many times that is used.
+HEADROOM = 4.0
+# A blank is a true reading if it is right to within the fix's radius, held between these fractions of the scale.
+TOLERANCE = 0.02, 0.12
+
+
+def tunable(sensor: Sensor, census: Census) -> bool:
+    """Nothing that was stated sets the loss's scale, and the readings can."""
+    return sensor.robust and not (census.stated or sensor.problem.loss_scale) and census.spare >= FEWEST_SPARE
+
+
+def narrowed(sensor: Sensor, census: Census, readings: list[Reading], minima: Minima) -> Steps[tuple[Minima, float]]:
+    """Fit the loss's scale to the readings that agree. Gives the minima under it, and its ratio to the default."""
+    rows = np.zeros(len(LADDER), dtype=int)
+    ladder = Descent(sensor, readings, census, minima.x[rows], minima.unknowns[rows], LADDER)
+    for _ in range(LADDER_STEPS):
+        yield from ladder.step()
+    discounted = census.readings - ladder.chains.fit.tallies[:, 2]
+    rung = max(int(np.cumprod(discounted <= census.spare / 2).sum()) - 1, 0)
+    shrink = float(HEADROOM * LADDER[rung])
+    if shrink >= 1:
+        return minima, 1.0
+    x, unknowns = (
+        np.vstack([ladder.chains.x[rung], minima.x]),
+        np.vstack([ladder.chains.unknowns[rung], minima.unknowns]),
+    )
+    fresh = Kept(census, x, unknowns, np.zeros(len(x), dtype=bool), 0, 0, shrink)
+    # These few chains are no search to carry on from, so they get a task that keeps nothing.
+    minima = yield from Descent(sensor, readings, census, x, unknowns, shrink).settle(Task(()), fresh, hurried=True)
+    return minima, shrink
+
+
+def vindicated(
+    sensor: Sensor, blanks: list[Reading], solution: Solution, census: Census, unknowns: dict[str, float]
+) -> Steps[tuple[list[Reading], int]]:
+    """This agent's blanks that agree with an answer which was found without them, and how many all agents have."""
+    points = np.array([solution.x, *(other.x for other in solution.alternatives if solution.ambiguous)])
+    tolerance = np.clip(solution.r95 or 0.0, *(fraction * census.scale for fraction in TOLERANCE))
+    real = []
+    for reading in blanks:
+        kind = sensor.kinds[reading.kind]
+        error = np.abs(kind.predict(reading, points, unknowns).error).min()
+        if error <= 3 * (kind.sigma or 0.0) + (kind.usual(census.scale) if kind.unit else tolerance):
+            real.append(reading)
+    total: Share = yield Share(np.array([float(len(real))]))
+    return real, round(total.sums[0])

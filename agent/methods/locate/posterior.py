@@ -1,0 +1,169 @@
+"""The mean of the likely points, for readings so noisy that the best point is a poor estimate.
+
+One sum weighs a cloud of points by importance sampling. The unknowns are integrated out, and a target is taken to be
+more likely among its sensors than far outside them.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.draws import generator
+from agent.methods.base import Steps, summed
+from agent.methods.locate import trust
+from agent.methods.locate.census import Census
+from agent.methods.locate.noise import chi_squared_limit
+from agent.methods.locate.radius import LEVEL
+from agent.methods.locate.stopping import MAX_ALTERNATIVES, Minima
+from agent.problems.sensing import UNKNOWNS, Fit, Sensor
+from agent.problems.space import Plane
+from agent.readings import Reading
+from agent.results import Alternative, Solution
+
+# Points all over the layout, and about the best point.
+WIDE, LOCAL = 640, 128
+# How far beyond the sensors the wide ones go, and how far out a place is a quarter as likely, in scales.
+MARGIN, FALL = 1.0, 0.4
+# Beside sharper readings, vague ones call for the mean only if the radius is above this fraction of the scale.
+BLURRED = 0.5
+# With no sigma, the usual one counts as this many readings.
+PRIOR_READINGS = 1.0
+# The values at which an unknown with bounds is tried.
+GRID = 21
+
+
+def needed(census: Census, minima: Minima, solution: Solution) -> bool:
+    vague = [(kind, count) for kind, count in census.kinds.items() if kind.vague < math.inf]
+    if not vague or census.spare < 0:
+        return False
+    if len(vague) < len(census.kinds) and (solution.r95 or 0.0) < BLURRED * census.scale:
+        return False
+    kind, count = vague[0]
+    if count.stated:
+        return bool(count.stated / count.weight >= kind.vague**2)
+    # The noise could be that large unless errors as small as these would be rare: about one chance in a hundred.
+    rare = census.spare * 0.01 ** (2 / census.spare) / 2 if census.spare else 0.0
+    return bool(census.spare == 0 or minima.cost[0] * kind.usual(census.scale) ** 2 > rare * kind.vague**2)
+
+
+def averaged(
+    sensor: Sensor,
+    census: Census,
+    readings: list[Reading],
+    minima: Minima,
+    best: Solution,
+    unknowns: dict[str, float],
+    seed: int,
+) -> Steps[Solution]:
+    """`best` is the solution at the cheapest minimum, which becomes the first alternative."""
+    space = sensor.space
+    origin = space.scatter(census.low[None], census.high[None], np.full((1, space.axes), 0.5))[0]
+    steps, density = _cloud(space, census, origin, minima.x[0], best, seed)
+    points = space.move(np.tile(origin, (len(steps), 1)), steps)
+    at = {name: unknowns.get(name, UNKNOWNS[name].usual) for name in census.wanted}
+    own = _quadratic(sensor, readings, census, points, unknowns | at, minima.x[:1])
+    cost = Fit((yield from summed(own, steps / census.scale)), len(at))
+
+    embedded = space.embed(points)
+    outside = np.square(np.maximum(np.maximum(census.low - embedded, embedded - census.high), 0)).sum(1)
+    chance = _likelihood(census, cost, at) - 2 * np.log1p(outside / (FALL * census.scale) ** 2) - np.log(density)
+    # A point that the region moved to its edge was outside.
+    chance[(~space.pinned & ((points <= space.low) | (points >= space.high))).any(1)] -= 1e3
+    weights = np.exp(chance - chance.max())
+    weights /= weights.sum()
+    mean = weights @ steps
+    apart, x = steps - mean, space.move(origin[None], mean[None])
+    distances = np.linalg.norm(apart, axis=1)
+    order = distances.argsort()
+    r95 = float(distances[order][np.searchsorted(weights[order].cumsum(), LEVEL)])
+    if weights.max() > 0.2:
+        return best  # The readings are sharper than the cloud is dense.
+
+    terms = census.terms._replace(columns=census.unknowns)
+    total = yield from summed(sensor.expand(readings, terms, x, unknowns), mean / census.scale)
+    there = Fit(total, x.size + len(terms.columns))
+    if census.unknowns:
+        there = there.without(census.unknowns, minima.unknowns[:1])[0]
+    # The radius covers every likely point, so only an exact mirror image is left to call ambiguous.
+    ambiguous = best.ambiguous and bool(best.alternatives) and best.alternatives[0].cost - best.cost < 1e-3
+    update = {
+        "x": space.report(x[0]),
+        "cost": float(there.cost[0]),
+        "covariance": ((apart.T * weights) @ apart).tolist(),
+        "r95": r95,
+        "ambiguous": ambiguous,
+        "status": trust.status_of(census, ambiguous=ambiguous, contradicted=best.status == "inconsistent"),
+        "alternatives": [Alternative(x=best.x, cost=best.cost), *best.alternatives][:MAX_ALTERNATIVES],
+        "warnings": trust.about_readings(census)
+        + [trust.TIED] * ambiguous
+        + [w for w in best.warnings if "disagree" in w],
+    }
+    return best.model_copy(update=update)
+
+
+def _quadratic(
+    sensor: Sensor, readings: list[Reading], census: Census, points: Array, given: dict[str, float], best: Array
+) -> Array:
+    """At each point, the squared errors as a `Fit` in the unknowns. A robust loss weighs each as it did at `best`."""
+    size, terms = len(census.wanted), census.terms._replace(columns=())
+    total = np.zeros((len(points), 1 + size + size * size))
+    for reading in readings:
+        kind = sensor.kinds[reading.kind]
+        weight = sensor.noise(kind, terms)[0] ** -2
+        if sensor.robust:
+            weight *= Fit(sensor.expand([reading], terms, best, given), best.size).tallies[0, 2]
+        error, _, by, _ = kind.predict(reading, points, given)
+        slope = np.zeros((len(points), size))
+        for column, name in enumerate(census.wanted):
+            slope[:, column] = by.get(name, 0.0)
+        outer = (slope[:, :, None] * slope[:, None]).reshape(len(points), -1)
+        total += weight * np.hstack([error[:, None] ** 2, 2 * error[:, None] * slope, 2 * outer])
+    return total
+
+
+def _cloud(space: Plane, census: Census, origin: Array, x: Array, best: Solution, seed: int) -> tuple[Array, Array]:
+    """Steps from `origin`, and the density that they were drawn from."""
+    fractions, normals = _draws(seed, space.dimension)
+    free, lengths = ~space.pinned, space.lengths(origin)
+    half = (census.high - census.low) / 2 if space.handed > 0 else np.full(space.dimension, census.scale)
+    half = half + MARGIN * census.scale
+    low, high = np.maximum(-half, (space.low - origin) * lengths), np.minimum(half, (space.high - origin) * lengths)
+    distance, away, _ = space.sight(x, origin[None])
+    centre, spread = -distance[0] * away[0] * free, min(max(best.r95 or 0.0, 1e-6 * census.scale), census.scale) / 2
+    steps = np.vstack([low + fractions * (high - low), centre + spread * normals * free])
+    inside = ((low <= steps) & (steps <= high)).all(1)
+    bell = np.exp(-np.square(steps - centre).sum(1) / (2 * spread**2)) / (math.sqrt(2 * math.pi) * spread) ** free.sum()
+    return steps, WIDE * inside / np.maximum((high - low)[free], spread * 1e-9).prod() + LOCAL * bell + 1e-300
+
+
+def _likelihood(census: Census, fit: Fit, at: dict[str, float]) -> Array:
+    """The logarithm, at each point. The cost is a quadratic in the unknowns, which `fit` gives about `at`."""
+    bounded = [name for name in at if UNKNOWNS[name].low > -math.inf]
+    rest = [name for name in at if name not in bounded]
+    order = [list(at).index(name) for name in bounded + rest]
+    gradient, matrix = fit.gradient[:, order], fit.gauss_newton[:, order][:, :, order].reshape(len(fit.cost), -1)
+    fit = Fit(np.hstack([fit.cost[:, None], gradient, matrix, matrix]), len(at))
+    if rest:
+        fit = fit.without(rest, np.tile([at[name] for name in rest], (len(fit.cost), 1)))[0]
+    cost, prior = fit.cost[:, None], np.zeros(1)
+    if bounded:
+        [name] = bounded
+        usual, spread, low, high = UNKNOWNS[name]
+        values = np.linspace(low, min(high, usual + 4 * spread), GRID)
+        change, prior = values - at[name], -np.square((values - usual) / spread) / 2
+        cost = np.maximum(cost + fit.gradient * change + fit.gauss_newton[:, 0] * change**2 / 2, 0)
+    if census.stated and cost.min() <= chi_squared_limit(max(census.spare, 1)):
+        logs = prior - cost / 2
+    else:
+        logs = prior - (census.readings - len(rest) + PRIOR_READINGS) / 2 * np.log(cost + PRIOR_READINGS)
+    return np.asarray(np.log(np.exp(logs - logs.max()).sum(1) + 1e-300))
+
+
+@lru_cache(maxsize=4)
+def _draws(seed: int, dimension: int) -> tuple[Array, Array]:
+    """Evenly spread fractions (Roberts's sequence), and Gaussian draws."""
+    root = {2: 1.324717957244746, 3: 1.2207440846057596}[dimension]
+    fractions = (0.5 + np.arange(WIDE)[:, None] * root ** -np.arange(1.0, dimension + 1)) % 1
+    return fractions, generator(seed, "posterior").standard_normal((LOCAL, dimension))
