@@ -9,6 +9,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import IO, NamedTuple
 
+from agent.files.text import plain_line
+
 NAME, NUMBER = "([0-9A-Fa-f]{4})", r" *(-?\d{1,9}(?:\.\d+)?)"
 LES = re.compile(rf"(?<![0-9A-Fa-f]){NAME}\[{NUMBER},{NUMBER},{NUMBER}\]={NUMBER}(?![^\s\x1b\"])")
 LEC = re.compile(rf"AN\d+,{NAME},{NUMBER},{NUMBER},{NUMBER},{NUMBER}(?![^,\s\x1b\"])")
@@ -36,6 +38,7 @@ def is_log(file: IO[str]) -> bool:
 
 def parse(line: str) -> tuple[str, list[Anchor]]:
     """What a terminal program put in front of the line, such as the time, and the anchors that the line names."""
+    line = plain_line(line)
     found = list(LES.finditer(line)) or list(LEC.finditer(line))
     if not found:
         return "", []

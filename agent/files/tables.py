@@ -18,7 +18,7 @@ from typing import IO
 from agent.errors import InputError
 from agent.files.cells import BadNumber, readings
 from agent.files.rows import Row, Sheet
-from agent.files.text import compose_accents, open_text
+from agent.files.text import open_text, plain_line
 from agent.files.units import split_cell, split_header, symbol
 from agent.limits import MAX_LINE_LENGTH, MAX_TABLE_BYTES
 
@@ -121,7 +121,7 @@ class Table(Sheet):
         for number, line in enumerate(iter(lambda: self.file.readline(MAX_LINE_LENGTH + 1), ""), 1):
             if len(line) > MAX_LINE_LENGTH:
                 raise InputError(f"the line is longer than {MAX_LINE_LENGTH:,} characters", self.path, number)
-            yield compose_accents(line)
+            yield plain_line(line)
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         reader = csv.reader(
@@ -218,7 +218,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 def _is_comment(cells: list[str]) -> bool:
     """A name may start with # too, but then numbers follow it."""
-    return cells[0][:1] == "#" and not any(cell[-1:].isdigit() for cell in cells[1:])
+    return cells[0][:1] == "#" and not any(split_cell(cell)[0][-1:].isdigit() for cell in cells[1:])
 
 
 def key(header: str) -> str:

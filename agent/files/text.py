@@ -43,6 +43,7 @@ SIGNATURES = {
 }
 # Neither ASCII nor what "surrogateescape" makes of a byte that is not UTF-8.
 WIDE = re.compile("[^\x00-\x7f\udc80-\udcff]")
+ESCAPE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
 @contextmanager
@@ -82,7 +83,7 @@ def stream_lines(pipe: io.BufferedReader, longest: int) -> Iterator[str]:
     while line := file.readline(longest):
         if encoding == "utf-8" and not line.isascii() and not WIDE.search(line):
             line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
-        yield compose_accents(line)
+        yield plain_line(line)
 
 
 def read_text(path: Path, limit: int) -> str:
@@ -94,6 +95,11 @@ def read_text(path: Path, limit: int) -> str:
 def compose_accents(text: str) -> str:
     """macOS may store ü as u and two dots. Both look alike, so they must be the same name."""
     return unicodedata.normalize("NFC", text)
+
+
+def plain_line(line: str) -> str:
+    """Without the colours and cursor moves of a terminal from which it was captured."""
+    return compose_accents(ESCAPE.sub("", line) if "\x1b" in line else line)
 
 
 def _spool(pipe: IO[bytes], copy: IO[bytes], limit: int) -> IO[bytes]:

@@ -31,7 +31,7 @@ SPELT_OUT = {
     "rad": "radians?",
 }
 AFTER_NUMBER = re.compile(r"(.*\d\.?)\s*([^\W\d_]+|\u00b0)")
-IN_BRACKETS = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
+IN_BRACKETS = re.compile(r"(.*?)\s*[(\[\uff08](.*)[)\]\uff09]")
 AFTER_NAME = re.compile(r"(.+?)(?: in)?[ _/]([^ _/]{1,12})")
 
 

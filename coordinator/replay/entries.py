@@ -15,7 +15,7 @@ from agent.files.units import METRES, SECONDS
 from agent.readings import Kind
 from agent.topology import Topology
 from agent.topology.origin import did_you_mean
-from agent.topology.sensors import unit_unknown
+from agent.topology.sensors import SUMMARIES, unit_unknown
 from coordinator.replay.columns import KINDS, ONLY_TARGET, Names, layout, length_unit, sensor_column, target_of
 
 log = logging.getLogger(__name__)
@@ -87,6 +87,9 @@ class Reader:
 
     def of_row(self, row: Row) -> list[Entry]:
         values, sensor = self._values, None
+        if row.cells[0].lower() in SUMMARIES and row.table.index.get("target") != 0:
+            log.warning("note: %s:%d: this looks like a spreadsheet's summary, and is left out", self.path, row.line)
+            return []
         if "sensor" in row.table.index:
             if not (name := row.text("sensor")):
                 raise row.error("the sensor has no name")
@@ -160,6 +163,11 @@ class Reader:
             seen[sensor, kind] = header
         used = set(table.index.values())
         spare = ", ".join([repr(cell) for index, cell in enumerate(table.header) if cell and index not in used][:12])
+        if "sensor" not in table.index:
+            if "time" not in table.index:
+                log.warning("note: %s: no column is called time, so each line is one window", self.path)
+            if absent := sorted(self._sensors.names.keys() - {sensor for _, sensor, _ in self._values}):
+                log.warning("note: %s: no column for %d of the sensors, such as %r", self.path, len(absent), absent[0])
         if spare and "sensor" not in table.index:
             log.warning("note: %s: no sensor of the topology has the columns %s, which are skipped", self.path, spare)
         elif spare and "target" not in table.index:

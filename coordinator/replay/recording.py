@@ -225,6 +225,9 @@ class Recording:
             if (usual := chosen.setdefault(folded(name), name)) != name:
                 cause = f"the target {name!r} is taken to be {usual!r}. If it is another, rename it."
                 log.warning("note: %s: %s", self.path, cause)
+        for key, name in chosen.items():
+            if (bare := key.strip(".,;:'\"")) != key and bare in chosen:
+                log.warning("note: %s: %r is another target than %r. Is it mistyped?", self.path, name, chosen[bare])
         return chosen
 
 

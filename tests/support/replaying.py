@@ -115,6 +115,8 @@ FORMS = {
     "wide": (wide("time,0C9A,1E20,7150,D2AF"), 0.5),
     "wide with words": (wide("t,tag,range_0c9a,1E20 (m),7150 distance,d_D2AF", "{t},tag,"), 0.5),
     "wide with no time": (wide("0C9A,1E20,7150,D2AF", ""), 0),
+    "wide with a total": (wide("time,0C9A,1E20,7150,D2AF") + "Total,30,60,70,60\n", 0.5),
+    "in colour": (long(rest="\x1b[32m{n}\x1b[0m,tag,{r}"), 0.5),
     "les": (les(), 0),
     "les after noise": (b"\0\x81\xff\r\ndwm> les\r\n" + les().encode() + b"0C9A[0.00,0.00,0.00]=4.2", 0),
     "les with times": (les(lambda k: f"[2024-05-17 00:00:00.{k}] "), MAY_17),
