@@ -10,7 +10,7 @@ from agent.service.driver import Driver
 from agent.service.models import Submission
 from agent.service.submissions import read
 from agent.timing import Flaw, Sifted, Timekeeper
-from agent.topology import Ranging
+from agent.topology import Paper, Ranging
 
 log = logging.getLogger("annealnet.readings")
 
@@ -64,6 +64,8 @@ class Intake:
         topology = self._driver.topology
         if readings and not isinstance(topology.problem, Ranging):
             raise InputError("this network minimises a Python objective, which takes no readings")
+        if isinstance(topology.method, Paper) and any(reading.kind != "ranges" for _, reading in readings):
+            raise InputError("the paper's method takes only ranges")
         for other in submission.survey:
             if other == self._driver.node.name:
                 raise InputError(f"survey.{other}: an agent has no distance to itself")

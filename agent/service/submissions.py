@@ -3,31 +3,17 @@
 import json
 import math
 from collections import Counter
-from contextlib import suppress
-from decimal import Context, Decimal
-from typing import Any, Self, get_args
+from typing import Any, get_args
 
 from pydantic import ValidationError
 
+from agent import precise
 from agent.errors import InputError
 from agent.files.text import compose_accents
 from agent.readings import SURVEY, Kind, Reading, Submitted, listed
 from agent.service.models import Submission
 
 KINDS: tuple[Kind, ...] = get_args(Kind)
-# Enough digits for a float and the float that it leaves over.
-EXACT = Context(prec=60)
-
-
-class _Written(float):
-    """A number that remembers its digits."""
-
-    text: str
-
-    def __new__(cls, text: str) -> Self:
-        number = super().__new__(cls, text)
-        number.text = text
-        return number
 
 
 def decode(body: bytes) -> Any:
@@ -39,7 +25,7 @@ def decode(body: bytes) -> Any:
         return named
 
     try:
-        return json.loads(body, object_pairs_hook=once_each, parse_float=_Written)
+        return json.loads(body, object_pairs_hook=once_each, parse_float=precise.number)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the body is not valid JSON: {error}") from None
 
@@ -58,15 +44,11 @@ def read(content: object) -> tuple[Submission, list[tuple[str, Reading]]]:
             if kind == "survey":
                 readings.append((SURVEY, Reading(kind, value, other=name)))
             else:
-                fine = _left_over(content[kind][name], value) if kind == "arrivals" and value is not None else 0.0
+                written = content[kind][name]
+                written = precise.number(str(written)) if isinstance(written, int) else written
+                fine = precise.fine(written) if kind == "arrivals" else 0.0
                 readings.append((name, Reading(kind, value, fine=fine)))
     return submission, readings
-
-
-def _left_over(written: float, value: float) -> float:
-    with suppress(ArithmeticError):  # An exponent so far below zero that nothing is left.
-        return float(EXACT.subtract(Decimal(getattr(written, "text", written)), Decimal(value)))
-    return 0.0
 
 
 def describe(error: ValidationError) -> str:
@@ -88,7 +70,7 @@ def bodies(readings: Submitted, *, replace: bool = False, live: bool = False) ->
             messages.append((reading.time, {}))
         number = json.dumps(reading.value, default=float)
         if reading.kind == "arrivals" and reading.value is not None and math.isfinite(reading.value):
-            number = str(EXACT.add(Decimal(float(reading.value)), Decimal(reading.fine)))
+            number = precise.text(float(reading.value), reading.fine)
         messages[-1][1].setdefault(reading.kind, {})[name] = number
     texts = []
     for n, (when, kinds) in enumerate(messages or [(None, {"ranges": {}})]):

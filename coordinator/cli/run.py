@@ -57,12 +57,12 @@ def command(
             network = Network(topology, token=token, progress=progress, observe=observer, site=site)
             stack.enter_context(network)
             if site:
+                stack.enter_context(suppress(KeyboardInterrupt))
                 for name, url in network.urls.items():
                     print(f"agent {name}: {url}", file=sys.stderr)
                 if observe:
                     print(f"dashboard: {network.dashboard}", file=sys.stderr)
                 print("Ctrl-C stops them all.", file=sys.stderr)
-                stack.enter_context(suppress(KeyboardInterrupt))
             # Under a broker's stream there is no last answer to wait for.
             result = None if site and site.broker else network.wait()
         if result:

@@ -12,6 +12,7 @@ import subprocess
 import threading
 import time
 from contextlib import contextmanager, suppress
+from itertools import takewhile
 from urllib.parse import quote
 
 import pytest
@@ -147,6 +148,7 @@ def test_agents_solve_without_the_broker_and_come_back_to_it_with_a_clean_log(br
         lambda: site.get("#", "/result")["solutions"].get("alone", {}).get("x") == pytest.approx([1, 1], abs=0.01)
     )
     broker.start()
+    brokers_are(site, "connected")
     with Listener(broker) as listener:
         locate(listener, (5, 2), "annealnet/fixes/tag", ours("tag"))
     for name in ROOMS:
@@ -163,13 +165,14 @@ def test_run_keeps_the_files_urls_and_takes_no_retained_reading(broker, site, tm
         env = environment(ANNEALNET_MQTT=broker.secure_url)
         with subprocess.Popen(command, env=env, stderr=subprocess.PIPE, text=True) as run:
             try:
+                said = "".join(takewhile(lambda line: "Ctrl-C" not in line, run.stderr))
                 eventually(lambda: outcomes(live, "p")["retained"], "the retained reading is counted")
                 listener.publish("annealnet/readings/p", {"ranges": {"fresh": 3}})
                 eventually(lambda: any(fix["target"] == "fresh" for _, fix in listener.fixes))
                 assert live.post("p", {}, solve=False).json()["targets"] == ["fresh"]
             finally:
                 run.send_signal(signal.SIGTERM)
-            said = run.stderr.read()
+            said += run.stderr.read()
     assert run.returncode == 0 and live.urls["q"] in said and "s3cret" not in said
 
 
@@ -195,9 +198,12 @@ def test_of_the_fixes_that_gather_without_a_connection_the_last_of_each_target_i
     assert [fix for topic, fix in listener.fixes if "/held" in topic] == [4, 3]
 
 
-@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
-@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
 def test_a_broker_that_vanishes_at_any_step_leaves_nothing_in_the_log_and_no_socket(caplog, monkeypatch):
+    gc.collect()  # what other tests have left
+    caplog.clear()
+    escaped = []
+    monkeypatch.setattr("sys.unraisablehook", escaped.append)
+    monkeypatch.setattr("threading.excepthook", escaped.append)
     monkeypatch.setattr("agent.service.mqtt.LONGEST_PAUSE", 0.0)
     monkeypatch.setattr("agent.service.mqtt.SHORTEST_PAUSE", 0.0)
     monkeypatch.setattr("agent.service.mqtt.TIMEOUT", 0.05)
@@ -220,7 +226,7 @@ def test_a_broker_that_vanishes_at_any_step_leaves_nothing_in_the_log_and_no_soc
                     pass
         eventually(lambda: not any(thread.name == "mqtt" for thread in threading.enumerate()))
         gc.collect()
-    assert not caplog.records
+    assert not caplog.records and not escaped
 
 
 @pytest.mark.parametrize(
