@@ -13,7 +13,7 @@ COPY . /usr/src/annealnet
 RUN cd /usr/src/annealnet \
  && python -m venv --without-pip /opt/annealnet \
  && python -m pip --python /opt/annealnet/bin/python install --no-cache-dir --no-compile \
-      -c constraints.txt ".[geo]" ${PACKAGES} \
+      -c constraints.txt ".[geo,mqtt]" ${PACKAGES} \
  && cd /opt/annealnet/lib/python3*/site-packages \
  && find numpy -type d -name tests -prune -exec rm -r {} + \
  && python -m compileall -q -j 0 -x '^./pygments/' . \

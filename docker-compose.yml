@@ -10,16 +10,16 @@ x-container: &container
   init: true
   read_only: true
   cap_drop: [ALL]
-  healthcheck:
-    test: [CMD, python, -S, -c, 'from http.client import HTTPConnection as C; c = C(''127.0.0.1'', 8000); c.request(''GET'', ''/healthz''); assert c.getresponse().status == 200']
-    interval: "10s"
-    timeout: "10s"
-    start_period: "60s"
   logging:
     driver: json-file
     options:
       max-size: "10m"
       max-file: "3"
+  healthcheck:
+    test: [CMD, python, -S, -c, 'from http.client import HTTPConnection as C; c = C(''127.0.0.1'', 8000); c.request(''GET'', ''/healthz''); assert c.getresponse().status == 200']
+    interval: "10s"
+    timeout: "10s"
+    start_period: "60s"
   security_opt: ['no-new-privileges:true']
 services:
   observer:
@@ -30,7 +30,7 @@ services:
       - --db
       - /var/lib/annealnet/recording.db
       - --host
-      - "0.0.0.0"
+      - '::'
       - --port
       - "8000"
       - --no-auth
@@ -47,7 +47,7 @@ services:
       - topology.json
       - --id=s1
       - --host
-      - "0.0.0.0"
+      - '::'
       - --port
       - "8000"
       - --no-auth
@@ -63,7 +63,7 @@ services:
       - topology.json
       - --id=s2
       - --host
-      - "0.0.0.0"
+      - '::'
       - --port
       - "8000"
       - --no-auth
@@ -79,7 +79,7 @@ services:
       - topology.json
       - --id=s3
       - --host
-      - "0.0.0.0"
+      - '::'
       - --port
       - "8000"
       - --no-auth
@@ -95,7 +95,7 @@ services:
       - topology.json
       - --id=s4
       - --host
-      - "0.0.0.0"
+      - '::'
       - --port
       - "8000"
       - --no-auth
@@ -111,7 +111,7 @@ services:
       - topology.json
       - --id=s5
       - --host
-      - "0.0.0.0"
+      - '::'
       - --port
       - "8000"
       - --no-auth

@@ -51,17 +51,21 @@ class Broker:
         return f"{self.scheme}://{f'[{self.host}]' if ':' in self.host else self.host}:{self.port}"
 
 
-def read_broker(url: str | None) -> Broker | None:
+def named_broker(url: str | None) -> Broker | None:
     """The broker at `url`, or else the one that the environment names, if any."""
     if url is not None:
-        broker = Broker.parse(url)
-    elif url := os.environ.get(BROKER_VARIABLE):
-        broker = Broker.parse(url, BROKER_VARIABLE)
-    elif file := os.environ.get(f"{BROKER_VARIABLE}_FILE"):
-        broker = Broker.parse(read_text(Path(file), MAX_HEAD_BYTES), file)
-    else:
-        return None
-    import_extra("aiomqtt", "mqtt", "--mqtt")
+        return Broker.parse(url)
+    if url := os.environ.get(BROKER_VARIABLE):
+        return Broker.parse(url, BROKER_VARIABLE)
+    if file := os.environ.get(f"{BROKER_VARIABLE}_FILE"):
+        return Broker.parse(read_text(Path(file), MAX_HEAD_BYTES), file)
+    return None
+
+
+def read_broker(url: str | None) -> Broker | None:
+    """As `named_broker`, for a process that will talk to it."""
+    if broker := named_broker(url):
+        import_extra("aiomqtt", "mqtt", "--mqtt")
     return broker
 
 

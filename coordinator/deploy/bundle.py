@@ -3,12 +3,12 @@
 import ast
 import os
 import sys
-from importlib.metadata import packages_distributions
 from pathlib import Path
 from typing import Any
 
 from agent.errors import InputError
 from agent.topology import PythonObjective, Topology
+from coordinator.deploy.packages import Packages
 
 TOPOLOGY = "topology.json"
 # Files from outside the topology's folder go under this one.
@@ -17,7 +17,7 @@ IN_IMAGE = {"agent", "annealnet", "coordinator", "numpy"}
 
 
 class Code:
-    """The objective's file and the modules beside it that it imports. They are read, never run."""
+    """The objective's file and what it imports that no index can supply. They are read, never run."""
 
     def __init__(self, topology: Topology, problem: PythonObjective) -> None:
         file, _, function = problem.objective.rpartition(":")
@@ -29,23 +29,20 @@ class Code:
         self.objective = f"{(home / main.name).as_posix()}:{function}"
         self.files: dict[str, Path] = {}
         self.strings: set[str] = set()
-        foreign: set[str] = set()
+        self.packages = Packages()
         folder = main.resolve().parent
         queue = [(Path(main.name), main)]
         for relative, path in queue:
-            if self.files.setdefault((home / relative).as_posix(), path) is not path:
+            if self.files.setdefault((home / relative).as_posix(), path) is not path or (
+                path != main and path.suffix != ".py"
+            ):
                 continue
             for module in self._imports(path):
                 top = module.lstrip(".").partition(".")[0]
                 found = [*folder.glob(f"{top}.py"), *sorted(folder.glob(f"{top}/**/*.py"))]
                 queue += [(sibling.relative_to(folder), sibling) for sibling in found]
-                if not found and not module.startswith("."):
-                    foreign.add(top)
-        foreign -= IN_IMAGE | sys.stdlib_module_names
-        installed = packages_distributions() if foreign else {}
-        # A name that nothing here provides is never guessed at: on an index it could be anybody's package.
-        self.packages = sorted({package for module in foreign for package in installed.get(module, ())})
-        self.unknown = sorted(foreign - set(installed))
+                if not (found or module.startswith(".") or top in IN_IMAGE or top in sys.stdlib_module_names):
+                    queue += self.packages.provide(top)
 
     def _imports(self, path: Path) -> list[str]:
         """The modules that a file imports, relative ones with a dot in front. Its strings are noted on the way."""

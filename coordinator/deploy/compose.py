@@ -16,14 +16,9 @@ HARDENED = {
     "init": True,
     "read_only": True,
     "cap_drop": ["ALL"],
-    "healthcheck": {
-        "test": ["CMD", "python", "-S", "-c", PROBE],
-        "interval": "10s",
-        "timeout": "10s",
-        "start_period": "60s",
-    },
     "logging": {"driver": "json-file", "options": {"max-size": "10m", "max-file": "3"}},
 }
+HEALTHCHECK = {"test": ["CMD", "python", "-S", "-c", PROBE], "interval": "10s", "timeout": "10s", "start_period": "60s"}
 SCRATCH = {"type": "tmpfs", "target": "/tmp"}
 RECORDING = {"type": "volume", "source": "recordings", "target": RECORDINGS}
 
@@ -32,13 +27,14 @@ def compose(plan: Plan, settings: dict[str, Any], folder: str, token: str | None
     """Every service gets `settings`, with `image` or `build`. `folder` holds the token and each container's folder."""
     if port + len(plan.agents) > 65535:
         raise InputError(f"{len(plan.containers)} ports from {port} would go past 65535: choose a lower --port")
-    shared = settings | HARDENED | {"security_opt": ["no-new-privileges:true"]}
+    shared = settings | HARDENED | {"healthcheck": HEALTHCHECK, "security_opt": ["no-new-privileges:true"]}
     services = {}
     for index, container in enumerate(plan.containers):
         own = {"type": "bind", "source": f"{folder}/{container.name}", "target": HOME, "read_only": True}
         services[container.name] = {
             "<<": shared,
             "command": container.command(TOKEN_FILE if token else None),
+            **_environment(container),
             "ports": [f"127.0.0.1:{port + index}:{PORT}"],
             "volumes": [own, *_volumes(plan, container)],
         } | ({"secrets": ["token"], "labels": {"annealnet.revision": container.revision(token)}} if token else {})
@@ -48,6 +44,7 @@ def compose(plan: Plan, settings: dict[str, Any], folder: str, token: str | None
 
 def stack(plan: Plan, image: str, folder: str, token: str, port: int) -> dict[str, Any]:
     """A swarm's nodes share no folder, so each file travels as a secret of the services that need it."""
+    # There is no health check: Swarm would withhold an agent's name until it passed, and the neighbours do not wait.
     shared = {"image": image} | HARDENED
     services: dict[str, Any] = {}
     # A secret cannot be changed, so its name follows its contents.
@@ -64,6 +61,7 @@ def stack(plan: Plan, image: str, folder: str, token: str, port: int) -> dict[st
         services[container.name] = {
             "<<": shared,
             "command": container.command(TOKEN_FILE),
+            **_environment(container),
             "secrets": mounts,
             "volumes": _volumes(plan, container),
             # There is one task to a service, so a virtual address would only stand in the way of long streams.
@@ -80,6 +78,10 @@ def stack(plan: Plan, image: str, folder: str, token: str, port: int) -> dict[st
         "volumes": {"recordings": {}},
         "secrets": secrets,
     }
+
+
+def _environment(container: Container) -> dict[str, Any]:
+    return {"environment": container.environment} if container.environment else {}
 
 
 def _volumes(plan: Plan, container: Container) -> list[dict[str, Any]]:

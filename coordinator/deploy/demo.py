@@ -1,8 +1,9 @@
-"""The top-level compose file and the folders that it mounts. `python -m coordinator.deploy.demo` rewrites them."""
+"""The example compose files and the folders that they mount. `python -m coordinator.deploy.demo` rewrites them."""
 
 from pathlib import Path
 
-from agent.topology import load
+from agent.service.broker import Broker
+from agent.topology import build, load
 from coordinator.deploy.compose import compose
 from coordinator.deploy.forms import folders
 from coordinator.deploy.output import as_yaml
@@ -21,6 +22,22 @@ Five sensors and the observer. The dashboard is at http://localhost:8000 and the
 There is no token, so ports are published on 127.0.0.1 only. For your own network: annealnet deploy compose FILE.
 Written by `python -m coordinator.deploy.demo`, as is examples/compose/.
 """
+ROOMS = {"hall": [0, 0], "kitchen": [8, 0], "study": [0, 6], "garage": [8, 6]}
+MQTT_HEADING = """\
+Four sensors, the observer and an MQTT broker. The dashboard is at http://localhost:8000.
+
+  docker compose -f examples/compose/mqtt.yml up
+  mosquitto_sub -t 'annealnet/fixes/#'
+  for room in hall kitchen study garage; do mosquitto_pub -t annealnet/readings/$room -m '{"ranges": {"tag": 5}}'; done
+
+Neither the agents nor the broker ask for a password, so ports are published on 127.0.0.1 only.
+Written by `python -m coordinator.deploy.demo`.
+"""
+BROKER = {
+    "image": "eclipse-mosquitto:2",
+    "command": ["mosquitto", "-c", "/mosquitto-no-auth.conf"],
+    "ports": ["127.0.0.1:1883:1883"],
+}
 
 
 def demo_files(root: Path) -> dict[str, bytes]:
@@ -31,7 +48,16 @@ def demo_files(root: Path) -> dict[str, bytes]:
         files |= folders(plan, f"examples/compose/{example}")
     # The examples name their sensors alike, so one file serves both.
     document = compose(plan, {"build": "."}, "./examples/compose/${ANNEALNET_EXAMPLE:-five-sensors}", None, PORT)
-    return files | {"docker-compose.yml": as_yaml(HEADING, document)}
+    return files | {"docker-compose.yml": as_yaml(HEADING, document)} | _with_a_broker()
+
+
+def _with_a_broker() -> dict[str, bytes]:
+    agents = {room: {"position": position} for room, position in ROOMS.items()}
+    topology = build({"agents": agents, "problem": {"max_age": 30}, "clock": {"deadline": DEADLINE}})
+    plan = make_plan(topology, show_sensors=True, broker=Broker.parse("mqtt://broker"))
+    document = compose(plan, {"build": "../.."}, "./mqtt", None, PORT)
+    document["services"]["broker"] = BROKER
+    return folders(plan, "examples/compose/mqtt") | {"examples/compose/mqtt.yml": as_yaml(MQTT_HEADING, document)}
 
 
 if __name__ == "__main__":

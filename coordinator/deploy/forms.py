@@ -4,6 +4,7 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
+from agent.service.broker import Broker
 from agent.topology import Topology
 from coordinator.deploy import kubernetes
 from coordinator.deploy.compose import compose, stack
@@ -22,6 +23,11 @@ class Options:
     image: str | None = None
     port: int = PORT
     show_sensors: bool = False
+    broker: Broker | None = None
+    ca: Path | None = None
+
+    def plan(self, topology: Topology, prefix: str = "") -> Plan:
+        return make_plan(topology, prefix=prefix, show_sensors=self.show_sensors, broker=self.broker, ca=self.ca)
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,7 @@ class Written:
 
 
 def write_compose(topology: Topology, folder: Path, options: Options) -> Written:
-    plan, output = make_plan(topology, show_sensors=options.show_sensors), Output(folder)
+    plan, output = options.plan(topology), Output(folder)
     # Every service builds for itself. The cache makes that cheap, and Compose v2 can fail when builds share a tag.
     build = {"context": "./image"} | ({"args": {"PACKAGES": " ".join(plan.packages)}} if plan.packages else {})
     origin = {"image": options.image} if options.image else {"build": build}
@@ -47,7 +53,7 @@ def write_compose(topology: Topology, folder: Path, options: Options) -> Written
 
 
 def write_stack(topology: Topology, folder: Path, options: Options) -> Written:
-    plan, output = make_plan(topology, show_sensors=options.show_sensors), Output(folder)
+    plan, output = options.plan(topology), Output(folder)
     document = stack(plan, options.image or LOCAL_IMAGE, f"./{PRIVATE}", output.token, options.port)
     output.write("swarm", {"docker-stack.yml": as_yaml(HEADING, document)} | folders(plan) | _image(options))
     file = folder / "docker-stack.yml"
@@ -56,13 +62,14 @@ def write_stack(topology: Topology, folder: Path, options: Options) -> Written:
 
 
 def write_kubernetes(topology: Topology, folder: Path, options: Options) -> Written:
-    plan, output = make_plan(topology, prefix=f"{options.network}-", show_sensors=options.show_sensors), Output(folder)
+    plan, output = options.plan(topology, f"{options.network}-"), Output(folder)
     objects = kubernetes.objects(plan, options.network, options.image or LOCAL_IMAGE, output.token)
     # It holds every agent's Secret.
     name = f"{PRIVATE}/kubernetes.yaml"
     output.write("kubernetes", {name: as_yaml(HEADING, *objects)} | _image(options))
     steps = [
-        f"kubectl apply -f {_word(folder / name)}",
+        # A plain apply copies each Secret into an annotation, and those hold 256 KiB.
+        f"kubectl apply --server-side -f {_word(folder / name)}",
         f"kubectl port-forward service/{plan.observer.name} {options.port}:{PORT}",
     ]
     return Written(folder / name, plan, [*_build_step(plan, folder, options), *steps])

@@ -10,7 +10,8 @@ from coordinator.deploy.plan import HOME, PORT, RECORDINGS, USER, Container, Pla
 SECRET_BYTES = 2**20
 NETWORK = "app.kubernetes.io/instance"
 MEMBER = "app.kubernetes.io/component"
-# A pod with this label, set to the network's name, may post readings and ask for results.
+# A pod with this label, set to the network's name, may post readings and ask for results or metrics. In another
+# namespace it may do so only if that namespace has the label too.
 CLIENT = "annealnet/client"
 # Not /run/secrets, under which clusters mount things of their own.
 TOKEN_FOLDER = "/run/annealnet"
@@ -36,7 +37,7 @@ def objects(plan: Plan, network: str, image: str, token: str) -> Iterator[Object
         yield named("v1", "Service", name, spec=service)
         deployment = {
             "replicas": 1,
-            # Two pods at once would be two agents with one name.
+            # In an update, two pods at once would be two agents with one name.
             "strategy": {"type": "Recreate"},
             "selector": {"matchLabels": dict(own)},
             "template": {
@@ -70,6 +71,7 @@ def _pod(plan: Plan, container: Container, network: str, image: str) -> Object:
         "name": "annealnet",
         "image": image,
         "args": container.command(f"{TOKEN_FOLDER}/token"),
+        "env": [{"name": name, "value": value} for name, value in container.environment.items()],
         "ports": [{"name": "http", "containerPort": PORT}],
         "startupProbe": probe(2, 150),
         "readinessProbe": probe(10, 3),
@@ -86,6 +88,8 @@ def _pod(plan: Plan, container: Container, network: str, image: str) -> Object:
         "automountServiceAccountToken": False,
         # Otherwise every Service in the namespace becomes environment variables, some perhaps called ANNEALNET_*.
         "enableServiceLinks": False,
+        # A deleted pod is replaced at once, so the old one must not linger.
+        "terminationGracePeriodSeconds": 5,
         "securityContext": {
             "runAsNonRoot": True,
             "runAsUser": USER,
@@ -103,16 +107,24 @@ def _policy(plan: Plan, container: Container, network: str) -> Object:
         among = [{"key": MEMBER, "operator": "In", "values": list(names)}]
         return {"podSelector": {"matchLabels": _labels(network), "matchExpressions": among}}
 
-    callers = [{"podSelector": {"matchLabels": {CLIENT: network}}}]
+    def clients() -> Object:
+        return {"matchLabels": {CLIENT: network}}
+
+    callers = [{"podSelector": clients()}, {"namespaceSelector": clients(), "podSelector": clients()}]
     if container is plan.observer:
         called = [agent.name for agent in plan.agents.values()]
     else:
         called = container.neighbours
         callers.append(members([*called, plan.observer.name]))
-    dns = {"ports": [{"port": 53, "protocol": "UDP"}, {"port": 53, "protocol": "TCP"}]}
+    egress: list[Object] = [{"ports": [{"port": 53, "protocol": "UDP"}, {"port": 53, "protocol": "TCP"}]}]
+    if called:
+        egress.append({"to": [members(called)], "ports": [{"port": PORT}]})
+    if plan.broker and container is not plan.observer:
+        # A policy cannot name a host.
+        egress.append({"ports": [{"port": plan.broker.port}]})
     return {
         "podSelector": {"matchLabels": _labels(network) | {MEMBER: container.name}},
         "policyTypes": ["Ingress", "Egress"],
         "ingress": [{"from": callers, "ports": [{"port": PORT}]}],
-        "egress": [dns, {"to": [members(called)], "ports": [{"port": PORT}]}] if called else [dns],
+        "egress": egress,
     }

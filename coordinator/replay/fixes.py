@@ -82,15 +82,6 @@ class Player:
                 return None
             time = self._times[target] = solution.time
         sensors, set_aside = solution.sensors or sensors, set_aside + solution.set_aside
-        if (
-            solution.r95 is None
-            and not self._track
-            and sensors <= len(solution.x)
-            and (solution.ambiguous or sensors < len(solution.x))
-        ):
-            return Replayed(time, target, "too few sensors", sensors, set_aside)
-        if solution.ambiguous and solution.status == "ok":
-            solution = solution.model_copy(update={"status": "ambiguous"})
         if Fix.of(target, solution).x is None:
             return Replayed(time, target, solution.status, sensors, set_aside)
         notes = (*solution.warnings, *([f"Without {', '.join(result.missing)}."] if result.missing else []))

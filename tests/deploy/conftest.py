@@ -18,8 +18,10 @@ def make(params):
 
 
 @pytest.fixture
-def deploy(tmp_path):
+def deploy(tmp_path, monkeypatch):
     """Runs the verb with its output in tmp_path/out. An InputError comes through as it is."""
+    for variable in ("ANNEALNET_MQTT", "ANNEALNET_MQTT_FILE"):
+        monkeypatch.delenv(variable, raising=False)
 
     def deploy(platform, file, *flags):
         arguments = ["deploy", platform, str(file), "--out", str(tmp_path / "out"), *flags]

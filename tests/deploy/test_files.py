@@ -5,6 +5,8 @@ import shutil
 import subprocess
 import sys
 from base64 import b64decode
+from contextlib import ExitStack
+from itertools import pairwise
 from pathlib import Path
 
 import kubernetes_validate
@@ -19,6 +21,8 @@ from agent.topology import load
 from coordinator.deploy.demo import demo_files
 from coordinator.deploy.image import build_context
 from coordinator.deploy.names import service_names
+from coordinator.observer.floor import from_topology
+from tests.support.live import COMMAND, client, environment, eventually, reserve_port
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = ROOT / "examples/five-sensors.yaml"
@@ -190,11 +194,12 @@ def test_under_swarm_every_file_is_a_secret_and_only_the_observer_is_published(d
         files = {mount["target"]: stack["secrets"][mount["source"]]["file"] for mount in service["secrets"]}
         assert files == {"token": "./private/token", "/etc/annealnet/topology.json": f"./private/{name}/topology.json"}
         assert ("ports" in service) == (name == "observer")
+        assert "healthcheck" not in service  # Swarm would not resolve its name until the first check had passed.
 
 
 def test_kubernetes_objects_pass_schema_validation(deploy, out, awkward, own_objective):
     for file in (awkward, own_objective):
-        deploy("kubernetes", file)
+        deploy("kubernetes", file, "--mqtt", "mqtt://broker")
         objects = manifests(out)
         assert all(re.fullmatch("[a-z]([a-z0-9-]{0,61}[a-z0-9])?", name) for _, name in objects)
         # The last container's four objects, the token and the claim cover every kind; each check takes a while.
@@ -238,6 +243,124 @@ def test_the_network_policy_follows_the_links(deploy, out):
         assert pods([policy]) == {name}
         assert pods(policy["egress"][1]["to"]) == called
         assert pods(policy["ingress"][0]["from"]) == (set() if name == "observer" else called | {"observer"})
+
+
+def test_a_labelled_pod_of_a_labelled_namespace_may_ask_for_metrics(deploy, out):
+    deploy("kubernetes", EXAMPLE)
+    label = {"matchLabels": {"annealnet/client": "five-sensors"}}
+    [rule] = manifests(out)["NetworkPolicy", "five-sensors-s1"]["spec"]["ingress"]
+    assert [peer for peer in rule["from"] if "namespaceSelector" in peer] == [
+        {"namespaceSelector": label, "podSelector": label}
+    ]
+
+
+def test_a_secret_too_large_for_an_annotation_is_applied_on_the_server(deploy, own_objective):
+    (own_objective.parent / "data/a.txt").write_bytes(bytes(900_000))
+    assert "kubectl apply --server-side -f" in deploy("kubernetes", own_objective).stderr
+
+
+def start_pod(objects, name, root, ports):
+    """Does a kubelet's work: fills the pod's volumes, under `root`, and runs its command on a loopback port."""
+    pod = objects["Deployment", name]["spec"]["template"]["spec"]
+    [main], volumes = pod["containers"], {volume["name"]: volume for volume in pod["volumes"]}
+    for mount in main["volumeMounts"]:
+        (folder := root / mount["mountPath"][1:]).mkdir(parents=True)
+        if secret := volumes[mount["name"]].get("secret"):
+            data = objects["Secret", secret["secretName"]]["data"]
+            for item in secret.get("items") or [{"key": key, "path": key} for key in data]:
+                text = b64decode(data[item["key"]]).decode()
+                text = re.sub(r"http://([\w-]+):8000", lambda url: f"http://127.0.0.1:{ports[url[1]]}", text)
+                (folder / item["path"]).write_text(text)
+    words = [f"{root}{word}" if word.startswith("/") else word for word in main["args"]]
+    words[words.index("--host") + 1], words[words.index("--port") + 1] = "127.0.0.1", str(ports[name])
+    return subprocess.Popen([*COMMAND, *words], cwd=root / "etc/annealnet", env=environment())
+
+
+def test_pods_start_pass_their_probes_and_want_the_token(deploy, out, tmp_path):
+    (tmp_path / "net.yaml").write_text("agents: {a: {position: [0, 0]}}")
+    deploy("kubernetes", tmp_path / "net.yaml")
+    objects, token = manifests(out), (out / "private/token").read_text().strip()
+    routes = {"net-a": "/result", "net-observer": "/trajectories"}
+    with ExitStack() as stack, client(timeout=30) as anyone, client(token, timeout=30) as trusted:
+        ports = {name: stack.enter_context(reserve_port()[0]).getsockname()[1] for name in routes}
+        for name in routes:
+            stack.callback(stack.enter_context(start_pod(objects, name, tmp_path / name, ports)).kill)
+        for name, route in routes.items():
+            [main] = objects["Deployment", name]["spec"]["template"]["spec"]["containers"]
+            url = f"http://127.0.0.1:{ports[name]}"
+            assert eventually(lambda url=url + route: anyone.get(url)).status_code == 401
+            assert trusted.get(url + route).status_code != 401
+            for probe in ("startupProbe", "readinessProbe", "livenessProbe"):
+                assert anyone.get(url + main[probe]["httpGet"]["path"]).status_code == 200
+
+
+def test_every_port_leads_to_the_one_on_which_the_pod_listens_and_its_user_can_write(deploy, out):
+    forward = re.search(r"port-forward service/\S+ \d+:(\d+)", deploy("kubernetes", EXAMPLE).stderr)
+    objects = manifests(out)
+    user, group = map(int, re.search(r"(?m)^USER (\d+):(\d+)", (ROOT / "Dockerfile").read_text()).groups())
+    for name in (name for kind, name in objects if kind == "Deployment"):
+        pod = objects["Deployment", name]["spec"]["template"]["spec"]
+        [main], [served] = pod["containers"], objects["Service", name]["spec"]["ports"]
+        flags = dict(pairwise(main["args"]))
+        probed = [main[key]["httpGet"]["port"] for key in main if key.endswith("Probe")]
+        allowed = objects["NetworkPolicy", name]["spec"]["ingress"][0]["ports"][0]["port"]
+        assert {served.get("targetPort", served["port"]), allowed, *probed} == {int(flags["--port"])}
+        assert served["port"] == int(forward[1]) == 8000  # as in the agents' urls
+        assert flags["--host"] == "::"  # A cluster may have no IPv4.
+        # A new volume belongs to root, and only fsGroup opens it to the observer.
+        assert [pod["securityContext"].get(key) for key in ("runAsUser", "fsGroup")] == [user, group]
+
+
+@pytest.mark.parametrize("form", [["compose"], ["compose", "--swarm"], ["kubernetes"]])
+def test_the_brokers_url_reaches_each_agent_as_a_private_file(deploy, out, form):
+    url = "mqtt://me:pa$$w@rd@broker.example:1884"
+    shown = deploy(form[0], EXAMPLE, *form[1:], "--mqtt", url, "--image", "mine:1").output
+    assert "pa$$w" not in shown
+    assert all(name.startswith("private/s") for name, text in contents(out).items() if b"pa$" in text)
+    if form == ["kubernetes"]:
+        objects = manifests(out)
+        pod = objects["Deployment", "five-sensors-s1"]["spec"]["template"]["spec"]
+        [variable], data = pod["containers"][0]["env"], objects["Secret", "five-sensors-s1"]["data"]
+        files = {f"/etc/annealnet/{it['path']}": data[it["key"]] for it in pod["volumes"][0]["secret"]["items"]}
+        assert (variable["name"], b64decode(files[variable["value"]]).decode()) == ("ANNEALNET_MQTT_FILE", f"{url}\n")
+        assert {"ports": [{"port": 1884}]} in objects["NetworkPolicy", "five-sensors-s1"]["spec"]["egress"]
+    else:
+        services = yaml.safe_load(next(out.glob("docker-*.yml")).read_text())["services"]
+        file = Path(services["s1"]["environment"]["ANNEALNET_MQTT_FILE"]).relative_to("/etc/annealnet")
+        assert (out / "private/s1" / file).read_text() == f"{url}\n"
+        assert "environment" not in services["observer"]
+
+
+def test_a_broker_on_loopback_is_refused(deploy):
+    with pytest.raises(InputError, match="is that container itself"):
+        deploy("compose", EXAMPLE, "--mqtt", "mqtt://me:secret@localhost")
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_a_package_that_came_from_no_index_is_never_fetched_by_name(deploy, out, own_objective, monkeypatch, compiled):
+    site, info = own_objective.parents[1] / "site", "our_tools-1.0.dist-info"
+    files = {"ourtools/__init__.py": "import scipy\n", "ourtools/table.txt": "1", f"{info}/WHEEL": "Wheel-Version: 1.0"}
+    files |= {f"{info}/METADATA": "Name: our-tools\nVersion: 1.0\n", f"{info}/top_level.txt": "ourtools\n"}
+    files |= {f"{info}/direct_url.json": '{"url": "file:///src/our-tools", "dir_info": {}}'}
+    for name, text in (files | ({"ourtools/fast.so": "."} if compiled else {})).items():
+        (site / name).parent.mkdir(parents=True, exist_ok=True)
+        (site / name).write_text(text)
+    monkeypatch.syspath_prepend(site)
+    with (own_objective.parent / "model.py").open("a") as model:
+        model.write("import ourtools\n")
+    notes = deploy("compose", own_objective).stderr
+    build = yaml.safe_load((out / "docker-compose.yml").read_text())["x-container"]["build"]
+    assert build.get("args") == (None if compiled else {"PACKAGES": "scipy"})
+    assert (out / "private/agent-007/ourtools/table.txt").exists() != compiled
+    assert ("--image" if compiled else "is copied") in next(line for line in notes.splitlines() if "ourtools" in line)
+
+
+def test_the_observer_gets_the_floor_plan(deploy, out, tmp_path):
+    (tmp_path / "plan.svg").write_text("<svg ></svg>")
+    keys = {"agents": {"a": {"position": [0, 0]}}, "floor_plan": {"image": "plan.svg", "extent": [[0, 2], [0, 1]]}}
+    (tmp_path / "net.json").write_text(json.dumps(keys))
+    deploy("compose", tmp_path / "net.json", "--image", "mine:1")
+    assert from_topology(load(out / "private/observer/topology.json", private="none")).image == b"<svg ></svg>"
 
 
 def test_an_installed_wheel_writes_the_same_build_context_as_the_checkout(tmp_path):

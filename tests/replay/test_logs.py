@@ -103,6 +103,8 @@ def test_an_unlisted_sensor_is_skipped_named_and_counted(replay):
 def test_millimetres_under_a_bare_header_are_named(replay):
     done = replay([[*row[:3], round(1000 * row[3])] for row in ROWS])
     assert "call the column `range (mm)`" in done.stderr
+    assert "wgs84" not in done.stdout
+    assert "ok" not in {fix["status"] for fix in done.fixes}
     assert "cannot be in the unit" not in replay(ROWS).stderr
 
 
