@@ -88,7 +88,7 @@ class Table(Sheet):
 
     def parse(self, line: int, text: str) -> Row | None:
         """A further line, for a reader that has only the header so far and cannot look ahead."""
-        cells = _cells(text, self.delimiter)
+        cells = _cells(plain_line(text), self.delimiter)
         if not self._is_data(cells) or self._take_units(cells):
             return None
         self.mark = self.mark or self._decimal_mark(cells)

@@ -83,7 +83,7 @@ def stream_lines(pipe: io.BufferedReader, longest: int) -> Iterator[str]:
     while line := file.readline(longest):
         if encoding == "utf-8" and not line.isascii() and not WIDE.search(line):
             line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
-        yield plain_line(line)
+        yield line
 
 
 def read_text(path: Path, limit: int) -> str:
