@@ -4,7 +4,7 @@ import inspect
 import threading
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import chdir, suppress
+from contextlib import chdir, nullcontext, suppress
 from copy import deepcopy
 from functools import partial
 from pathlib import Path
@@ -17,7 +17,7 @@ from agent.errors import InputError, SolveError
 from agent.problems.axes import Axes
 from agent.problems.constraints import read_constraints
 from agent.problems.differences import BATCH, differences
-from agent.problems.usercode import UserFile, printing_to_stderr
+from agent.problems.usercode import UserFile
 from agent.topology.schema import PythonObjective
 
 # Of the region's width. Central differences are most accurate near the cube root of the machine's precision.
@@ -46,6 +46,9 @@ class Objective:
         constraints: Any = (),
     ) -> None:
         self._f, self._region, self._vectorized, self._source = f, region, vectorized, source
+        self._running = source.running if source else nullcontext
+        # `minimize` turns x round for a vectorised f, as scipy has it, and messages must speak of what f saw.
+        self._turned = getattr(f, "by_columns", False)
         self.file, self.line = _definition(f, source.path if source else Path(type(f).__name__))
         """Where f is defined."""
         self.has_gradient = False
@@ -76,7 +79,7 @@ class Objective:
     def call(self, points: Array, with_gradients: bool) -> tuple[Array, Array | None]:
         """What f returns, finite or not."""
         values, gradients, complete = np.empty(len(points)), np.empty(points.shape), with_gradients
-        with printing_to_stderr():
+        with self._running():
             for part, x in self._parts(points):
                 self.evaluations += len(x) if self._vectorized else 1
                 values[part], gradient = self._unpack(self._run(self._f, x, "the objective"), points[part].shape)
@@ -90,7 +93,7 @@ class Objective:
     def excess(self, points: Array) -> tuple[Array, Mask]:
         """(K, m), by how much each constraint is exceeded; and which are equalities, and must not fall short either."""
         columns, equal = [np.zeros((len(points), 0))], [np.zeros(0, dtype=bool)]
-        with printing_to_stderr():
+        with self._running():
             for number, constraint in enumerate(self.constraints):
                 name, rows = f"constraint {number}", []
                 try:
@@ -101,7 +104,12 @@ class Objective:
                         rows.append(returned.reshape(len(x) if self._vectorized else 1, -1))
                     more, kinds = constraint.excess(np.concatenate(rows))
                 except (TypeError, ValueError):
-                    each = "a row of numbers for each row of x" if self._vectorized else "numbers, not true or false"
+                    line = "column" if self._turned else "row"
+                    each = (
+                        f"a {line} of numbers for each {line} of x"
+                        if self._vectorized
+                        else "numbers, not true or false"
+                    )
                     cause = f"{name} must return {each}: as many each time, and as many as it has limits"
                     raise ShapeError(cause, *_definition(constraint.g, self.file)) from None
                 columns.append(more)
@@ -123,7 +131,8 @@ class Objective:
             cause, file, line = self._source.blame(error) if self._source else _blame(error, {defined[0], self.file})
             if line is None:
                 file, line = defined
-            hint = f" (vectorized is true, so x has the shape {x.shape})" if self._vectorized else ""
+            shape = x.T.shape if self._turned else x.shape
+            hint = f" (vectorized is true, so x has the shape {shape})" if self._vectorized else ""
             raise SolveError(_at(f"{name} raised {cause}{hint}", file, line)) from error
 
     def _unpack(self, returned: object, shape: tuple[int, ...]) -> tuple[Array | float, Array | None]:
@@ -153,7 +162,8 @@ class Objective:
         if array.squeeze().shape == tuple(length for length in shape if length != 1):
             return array.reshape(shape)
         wanted = f"have the shape {shape}" if shape else "be one number"
-        why = "vectorized is true, so x holds one point in each row" if self._vectorized else "x is one point"
+        line = "column" if self._turned else "row"
+        why = f"vectorized is true, so x holds one point in each {line}" if self._vectorized else "x is one point"
         cause = (
             f"the objective's {what} has the shape {array.shape}, but must {wanted}: "
             f"{why}, with one coordinate for each of the region's {len(self._region)} axes"
@@ -173,10 +183,10 @@ def load_objective(problem: PythonObjective, params: dict[str, Any], folder: Pat
     """Import the user's file, call its factory with `params` in the topology's `folder`, and try f once."""
     file, _, name = problem.objective.rpartition(":")
     with _loading:
-        source = UserFile((folder / Path(file).expanduser()).resolve())
+        source = UserFile((folder / Path(file).expanduser()).resolve(), folder.absolute())
         if not source.path.is_file():
             raise InputError("the objective's file does not exist", source.path)
-        with chdir(folder), printing_to_stderr():
+        with chdir(folder), source.running():
             f, constraints = _make(source, name, deepcopy(params))
     return objective_of(f, constraints, problem, source)
 
