@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from os import PathLike, fspath
@@ -75,8 +75,11 @@ def line_of(path: Path, where: Where) -> int | None:
     return node.line
 
 
-def plain(data: object) -> Any:
-    """A copy of Python data as a file would give it: arrays and tuples become lists, and keys become text."""
+def plain(data: object, verbatim: Callable[[Where], bool] = lambda _: False) -> Any:
+    """A copy of Python data as a file would give it: arrays and tuples become lists, and keys become text.
+
+    Values at the places for which `verbatim` holds are left as they are.
+    """
     count = 0
 
     def copy(value: object, where: Where) -> Any:
@@ -84,6 +87,8 @@ def plain(data: object) -> Any:
         count += 1
         if count > MAX_DOCUMENT_VALUES or len(where) > MAX_NESTING:
             raise InputError(TOO_DEEP if len(where) > MAX_NESTING else TOO_MANY)
+        if verbatim(where):
+            return value
         if hasattr(value, "tolist"):
             value = value.tolist()
         if value is None or isinstance(value, str | int | float):

@@ -13,6 +13,7 @@ from agent.files.documents import line_of, plain, read_document
 from agent.topology.checks import check
 from agent.topology.messages import explain
 from agent.topology.origin import Origin, Private, did_you_mean
+from agent.topology.params import is_param
 from agent.topology.schema import PRIVATE_KEYS, Document, fold_keys
 from agent.topology.sensors import read_sensors
 from agent.topology.values import lower
@@ -26,7 +27,8 @@ class Topology(Document):
         # Defaults are left out, so that a change of method does not bring the old one's keys along.
         data = self.model_dump(mode="json", exclude_unset=True)
         for key, value in changes.items():
-            _assign(data, key, plain(value))
+            _assign(data, key, value)
+            data = plain(data, is_param)
         origin = self._origin
         # A fault lies in the changes, so it must not be blamed on a line of the file.
         copy = _assemble(data, Origin(origin.folder, None, origin.private, origin.only))
@@ -50,7 +52,7 @@ def build(
     mapping: Mapping[str, Any], folder: str | PathLike[str] = ".", *, private: Private = "all", only: str | None = None
 ) -> Topology:
     """As `load`, for the same keys in Python data. Relative paths start at `folder`."""
-    return _assemble(plain(mapping), Origin(Path(folder).absolute(), None, private, only))
+    return _assemble(plain(mapping, is_param), Origin(Path(folder).absolute(), None, private, only))
 
 
 def _assign(data: dict[str, Any], key: str, value: Any) -> None:
@@ -61,6 +63,7 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
         return
     if not isinstance(data.get(head), dict):
         data[head] = {"name": data[head]} if head == "method" and head in data else {}
+    data[head] = dict(data[head])  # it may be the caller's
     _assign(data[head], key[len(head) + 1 :], value)
 
 

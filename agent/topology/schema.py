@@ -18,6 +18,7 @@ from agent.readings import Kind, Reading
 from agent.topology.graph import Graph
 from agent.topology.links import Shape, shaped, within
 from agent.topology.origin import Origin
+from agent.topology.params import Param
 from agent.topology.values import (
     AnyCase,
     AxisNumbers,
@@ -29,7 +30,6 @@ from agent.topology.values import (
     Numeric,
     Objective,
     OrEmpty,
-    Param,
     Point,
     Positive,
     Region,
@@ -112,6 +112,20 @@ class AgentEntry(Section):
             for kind in READINGS
             for target, value in getattr(self, kind).items()
         ]
+
+    _term: tuple[Any, Any] | None = PrivateAttr(default=None)
+
+    @property
+    def term(self) -> tuple[Any, Any] | None:
+        """A function and its constraints that stand in for the objective's file. They are in no document."""
+        return self._term
+
+    def hold(self, term: tuple[Any, Any]) -> None:
+        self._term = term
+
+    def __eq__(self, other: object) -> bool:
+        """Arrays in `params` have no truth value of their own."""
+        return isinstance(other, AgentEntry) and self.model_dump(mode="json") == other.model_dump(mode="json")
 
 
 class Ranging(Section):

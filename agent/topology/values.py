@@ -1,6 +1,5 @@
 """The kinds of value in a topology, and how leniently each is read."""
 
-import math
 from decimal import Decimal
 from typing import Annotated, Any
 from urllib.parse import urlsplit
@@ -28,14 +27,6 @@ def _printable(name: str) -> str:
     if not name.strip() or any(c < " " or "\x7f" <= c <= "\x9f" for c in name):
         raise ValueError("a name cannot be blank or hold control characters")
     return name
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, float) and not math.isfinite(value):
-        raise ValueError(f"must hold only finite numbers, not {value}")
-    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
-        _finite(item)
-    return value
 
 
 def address(url: str) -> tuple[str, int, str]:
@@ -100,6 +91,5 @@ Name = Annotated[
     AfterValidator(_printable),
     BeforeValidator(lambda value: str(value) if type(value) is int else value),
 ]
-Param = Annotated[Any, AfterValidator(_finite)]
 Url = Annotated[str, AfterValidator(_url)]
 Objective = Annotated[str, AfterValidator(_objective)]

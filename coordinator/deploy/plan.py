@@ -100,7 +100,7 @@ def make_plan(
     for agent, name in names.items():
         part, files = brief(topology.part(agent).document()), {}
         if code:
-            data = Data(topology.agents[agent].params, topology.folder)
+            data = Data(part["agents"][agent].get("params", {}), topology.folder)
             part["problem"]["objective"], part["agents"][agent]["params"] = code.objective, data.params
             files = code_files | {name: contents(path) for name, path in data.files.items()}
             mentioned |= data.strings

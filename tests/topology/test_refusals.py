@@ -68,7 +68,7 @@ FAULTS = [
     (third("{position: [1, 1], url: 'http://host:99999'}"), "not a valid URL"),
     (third("{data: absent.yaml}"), "absent.yaml does not exist"),
     (PYTHON + "agents:\n  a: {}\n  b: {sigma: 1}", "goes with problems of `kind: ranging`"),
-    (PYTHON + "agents:\n  a: {}\n  b: {params: {k: [.inf]}}", "only finite numbers"),
+    (PYTHON + "agents:\n  a: {}\n  b: {params: {k: {$annealnet: [array, abcd]}}}", "is damaged"),
     (PYTHON + "agents:\n  a: {}\ntruth: {tag: [1]}", "which is called x"),
     (PYTHON + "agents:\n  a: {url: 'http://localhost'}\n  b: {url: 'http://127.0.0.1:80/'}", "'a' already has"),
     ("\n\n\nagents: {}", "agents: needs at least 1 entry"),
