@@ -46,16 +46,20 @@ def test_an_installed_copy_solves_and_serves_the_dashboard(source, tmp_path):
     )
     home = tmp_path / "home"
     home.mkdir()
-    shutil.copy(ROOT / "examples/five-sensors.yaml", home / "net.yaml")
     (home / "agent.py").write_text("raise SystemExit('the user\\'s own agent.py was imported')")
     options = {"cwd": home, "env": {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}}
     assert call(python, "-c", "import annealnet; print(annealnet.__file__)", **options).startswith(str(packages))
+    version = call(python, "-c", "import annealnet; print('annealnet', annealnet.__version__)", **options)
+    assert call(command, "--version", **options) == version
+    shipped = {path.relative_to(packages / "annealnet") for path in (packages / "annealnet").rglob("*.csv")}
+    assert shipped >= {Path("examples/regression/a.csv"), Path("examples/recording/ranges.csv")}
+    assert "annealnet run topology.yaml" in call(python, "-m", "annealnet", "init", **options)
 
-    arguments = [command, "run", "net.yaml", "--json", "--observe", "--port", "0"]
+    arguments = [command, "run", "--json", "--observe", "--port", "0"]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options) as run:
         try:
             url = next(line.split()[1] for line in run.stderr if line.startswith("dashboard:"))
-            assert json.loads(run.stdout.readline())["solutions"]["target"]["x"] == pytest.approx([12, 7], abs=0.05)
+            assert json.loads(run.stdout.readline())["solutions"]["tag"]["x"] == pytest.approx([3, 2], abs=0.05)
             with httpx.Client(base_url=url, trust_env=False, timeout=30) as client:
                 files = re.findall(r'(?:src|href)="([^"]+\.(?:js|css))"', client.get("/").text)
                 assert len(files) >= 2

@@ -4,22 +4,65 @@ import io
 import os
 import sys
 from importlib import import_module
+from typing import Annotated
 
 import typer
 
 from agent.errors import InputError, RunError
 
-VERBS = ("run", "simulate", "serve", "status", "observe", "study", "figures", "check", "replay", "feed", "deploy")
+VERBS = (
+    "init",
+    "run",
+    "simulate",
+    "serve",
+    "status",
+    "observe",
+    "study",
+    "figures",
+    "check",
+    "replay",
+    "feed",
+    "deploy",
+)
+
+# \b keeps a paragraph's lines as they are.
+HELP = """Find the global minimum of a sum of private functions, on a network with no central node.
+
+A topology file names the agents, and what each of them knows:
+
+\b
+agents:
+  a: {position: [0, 0], ranges: {tag: 5}}
+  b: {position: [6, 0], ranges: {tag: 5}}
+  c: {position: [3, 9], ranges: {tag: 5}}
+links: ring
+
+`annealnet init` writes one with comments, and `annealnet run topology.yaml` solves it.
+"""
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print("annealnet", import_module("importlib.metadata").version("annealnet"))
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
 
 
 def build() -> typer.Typer:
     app = typer.Typer(
-        help="Find the global minimum of a sum of private functions, on a network with no central node.",
+        help=HELP,
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
     )
-    app.callback()(lambda: None)
+    app.callback()(_options)
     for verb in VERBS:
         app.command(verb)(import_module(f"{__name__}.{verb}").command)
     return app
