@@ -10,7 +10,7 @@ from agent.methods.locate.method import Locate
 from agent.methods.paper import Recursion
 from agent.methods.search import Search
 from agent.node import Node
-from agent.problems.objective import load_objective
+from agent.problems.objective import load_objective, objective_of
 from agent.problems.sensing import Sensor
 from agent.readings import Readings
 from agent.topology import Ensemble, Ranging, Topology
@@ -24,7 +24,8 @@ def make_method(topology: Topology, name: str) -> Method:
             return Locate(sensor, settings, seed)
         landscape = partial(posing.of_sensor, sensor)
     else:
-        objective, region = load_objective(problem, entry.params, topology.folder), np.array(problem.region)
+        region, term = np.array(problem.region), entry.term
+        objective = objective_of(*term, problem) if term else load_objective(problem, entry.params, topology.folder)
         if isinstance(settings, Ensemble):
             return Search(objective, region, settings, seed)
         landscape = partial(posing.of_objective, objective, region)

@@ -76,7 +76,7 @@ class AgentResult(BaseModel):
 class Result(BaseModel):
     """A whole network's answer."""
 
-    status: Status
+    status: Status | Literal["interrupted"]
     rounds: int
     seconds: float
     solutions: dict[str, Solution]

@@ -1,27 +1,68 @@
-"""Distributed global optimisation from Python. These names are the whole public interface.
+"""Distributed global optimisation from Python. The names in `__all__` are the whole public interface.
+
+The minimum of a sum of functions, with one agent for each:
 
 >>> import annealnet
->>> annealnet.simulate("examples/five-sensors.yaml").status
-'converged'
+>>> result = annealnet.minimize([lambda x: (x[0] - 1) ** 2, lambda x: (x[0] - 3) ** 2], [(-10, 10)])
+>>> result.x.round(3)
+array([2.])
+
+A target from three sensors' ranges. `annealnet init` writes a file with the same keys, and its path will do here too:
+
+>>> places = {"a": [0, 0], "b": [6, 0], "c": [3, 9]}
+>>> agents = {name: {"position": place, "ranges": {"tag": 5}} for name, place in places.items()}
+>>> [round(value, 3) for value in annealnet.simulate({"agents": agents}).solutions["tag"].x]
+[3.0, 4.0]
 """
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from annealnet._shadow import past_users_files
 
+# A pool's worker imports the user's script again, and must then find an objective's modules through this one.
 with past_users_files():
-    from agent.errors import InputError, RunError
-    from agent.results import Alternative, Result, Solution
-    from agent.topology import Topology
-    from coordinator.api import build, load, run, simulate
+    import_module("agent.problems.usercode")
 
 __all__ = [
     "Alternative",
+    "Fixes",
     "InputError",
+    "Minimum",
+    "Replayed",
     "Result",
     "RunError",
     "Solution",
     "Topology",
     "build",
     "load",
+    "minimize",
+    "replay",
     "run",
     "simulate",
+    "study",
 ]
+__version__: str
+
+if TYPE_CHECKING:
+    from agent.errors import InputError, RunError
+    from agent.results import Alternative, Result, Solution
+    from agent.topology import Topology
+    from coordinator.api import Fixes, build, load, replay, run, simulate, study
+    from coordinator.minimize import Minimum, minimize
+    from coordinator.replay.fixes import Replayed
+else:
+
+    def __getattr__(name):
+        """On first use, so that `python -m annealnet` starts as the command does: quickly, and before numpy."""
+        if name == "__version__":
+            return import_module("importlib.metadata").version(__name__)
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        with past_users_files():
+            for module in "agent.errors", "agent.results", "agent.topology", "coordinator.api", "coordinator.minimize":
+                globals().update({key: value for key, value in vars(import_module(module)).items() if key in __all__})
+        return globals()[name]
+
+    def __dir__():
+        return [*__all__, "__version__"]

@@ -7,7 +7,7 @@ import typer
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The topology file.")],
+    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="The topology file.")] = Path("topology.yaml"),
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as one line of JSON.")] = False,
     observe: Annotated[
         bool, typer.Option("--observe", help="Start the dashboard too, and keep everything up until Ctrl-C.")
@@ -37,6 +37,7 @@ def command(
     from coordinator.launch import Network
     from coordinator.launch.site import Site, kept_urls
     from coordinator.report import progress_bar, show
+    from coordinator.solving import wait
 
     if not observe and (port is not None or db is not None):
         raise InputError("--port and --db go with --observe")
@@ -64,13 +65,15 @@ def command(
                     print(f"dashboard: {network.dashboard}", file=sys.stderr)
                 print("Ctrl-C stops them all.", file=sys.stderr)
             # Under a broker's stream there is no last answer to wait for.
-            result = None if site and site.broker else network.wait()
+            result = None if site and site.broker else wait(network, progress)
         if result:
             idle = site is not None and result.status == "waiting"
             if idle and not as_json:
                 print("Waiting for readings.", file=sys.stderr)
             else:
                 answered = show(result, as_json=as_json) or idle
+            if result.status == "interrupted":
+                raise typer.Exit(130)
         if site:
             sys.stdout.flush()
             network.stay()

@@ -13,20 +13,17 @@ def command(
     """Run the agents' steps in one process, with no network."""
     from agent.topology import load
     from coordinator.report import progress_bar, show
-    from coordinator.simulate import Simulation
-
-    def report(simulation: Simulation) -> None:
-        node = next(iter(simulation.nodes.values()))
-        if node.round % 16 == 0:
-            update(f"round {node.round}", node.estimate.progress if node.estimate else 0.0)
+    from coordinator.solving import simulate
 
     # A mistake in the last file should not wait for all the others to be solved.
     topologies = [load(file) for file in files]
     answered = True
     for file, topology in zip(files, topologies, strict=True):
         with progress_bar() as update:
-            result = Simulation(topology).settle(report)
+            result = simulate(topology, update)
         if len(files) > 1 and not as_json:
             print(f"{file}:")
         answered &= show(result, as_json=as_json)
+        if result.status == "interrupted":
+            raise typer.Exit(130)
     raise typer.Exit(0 if answered else 1)

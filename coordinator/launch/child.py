@@ -9,13 +9,15 @@ deadline runs during a slow start. The end of that input means that the launcher
 import json
 import logging
 import os
+import pickle
 import signal
 import sys
 import threading
+from base64 import b64decode
 from contextlib import redirect_stdout, suppress
 from pathlib import Path
 from queue import SimpleQueue
-from typing import TextIO
+from typing import Any, TextIO
 
 from agent.errors import InputError, RunError
 
@@ -67,7 +69,12 @@ def _serve(file: Path, name: str, folder: Path, lines: SimpleQueue[bytes], repor
     from agent.topology.values import address
 
     token = os.environ.pop(TOKEN_VARIABLE)
-    agent = Agent(build(json.loads(file.read_bytes()), folder, only=name), name, patience=PATIENCE)
+    document = json.loads(file.read_bytes())
+    term = document.pop("term", None)
+    topology = build(document, folder, only=name)
+    if term:
+        topology.agents[name].hold(_unpacked(term, name))
+    agent = Agent(topology, name, patience=PATIENCE)
     site = json.loads(lines.get())
     host, port = address(site["url"])[:2] if site["url"] else (LOOPBACK, 0)
     listener = listen(host, port, beyond_loopback=bool(token))
@@ -76,6 +83,15 @@ def _serve(file: Path, name: str, folder: Path, lines: SimpleQueue[bytes], repor
     logging.getLogger("annealnet.readings").setLevel(logging.INFO)
     broker, ca = site["mqtt"] and Broker.parse(site["mqtt"]), site["ca"] and Path(site["ca"])
     agent.serve(listener, json.loads(lines.get()), token or None, broker=broker, ca=ca)
+
+
+def _unpacked(term: dict[str, Any], name: str) -> Any:
+    """The only pickle that an agent ever reads. Its own launcher wrote it, in a folder closed to other users."""
+    sys.path += [folder for folder in term["path"] if folder not in sys.path]
+    try:
+        return pickle.loads(b64decode(term["pickle"]))
+    except Exception as error:
+        raise InputError(f"term {name} cannot be loaded in a process: {error}; leave out processes=True") from None
 
 
 if __name__ == "__main__":

@@ -67,8 +67,9 @@ class Network:
             self._stack, self._children = stack, Children(self.token)
             stack.callback(lambda: self._children.stop(self._observer))
             for name in self.topology.agents:
-                part = self.topology.part(name).document()
-                self.processes[name] = self._children.start("serve", part, "--id", name, str(self.topology.folder))
+                part, term = self.topology.part(name).document(), self.topology.agents[name].term
+                arguments = "--id", name, str(self.topology.folder)
+                self.processes[name] = self._children.start("serve", part, *arguments, term=term)
                 tell(self.processes[name], self._site.orders(name))
             timeout = min(max(self.topology.clock.deadline, SHORTEST_TIMEOUT), LONGEST_TIMEOUT)
             self._client = stack.enter_context(client(self.token, timeout=timeout))

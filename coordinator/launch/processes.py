@@ -7,7 +7,9 @@ import signal
 import subprocess
 import sys
 import tempfile
+from base64 import b64encode
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +32,10 @@ class Children:
         if root.name not in ("site-packages", "dist-packages"):  # a checkout, which may not be installed
             self._environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(root), os.environ.get("PYTHONPATH")]))
 
-    def start(self, verb: str, document: dict[str, Any], *arguments: str) -> Process:
+    def start(self, verb: str, document: dict[str, Any], *arguments: str, term: object = None) -> Process:
+        """`term` holds an agent's own functions, if they come from `minimize` and not from a file."""
+        if term is not None:
+            document = document | {"term": _packed(term, arguments[1])}
         file = self._folder / f"{len(self._processes)}.json"
         try:
             file.write_text(json.dumps(document))
@@ -64,6 +69,15 @@ class Children:
             for process in self._processes:
                 with suppress(OSError), process:  # closes its pipes, and waits
                     pass
+
+
+def _packed(term: object, name: str) -> dict[str, Any]:
+    """With the path on which the child finds the modules that the functions use."""
+    try:
+        pickled = import_module("cloudpickle").dumps(term)
+    except Exception as error:
+        raise InputError(f"term {name} cannot be copied to a process: {error}; leave out processes=True") from None
+    return {"pickle": b64encode(pickled).decode(), "path": [str(Path(folder).absolute()) for folder in sys.path]}
 
 
 def require_memory(agents: int) -> None:

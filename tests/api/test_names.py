@@ -1,11 +1,15 @@
 import asyncio
+import csv
+import json
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import annealnet
+from tests.released.probe import command
 
 EXAMPLE = Path("examples/five-sensors.yaml").absolute()
 
@@ -44,3 +48,28 @@ def test_an_agent_imports_nothing_of_the_coordinator():
     assert sources
     words = ("import coordinator", "from coordinator")
     assert [path for path in sources if any(word in path.read_text() for word in words)] == []
+
+
+def test_a_study_gives_what_the_command_prints():
+    paper = EXAMPLE.with_name("paper.yaml")
+    study = annealnet.study(paper, 4, at=np.array([5, 20]), radii=1.2, sweep={"method.c_gamma": (0, 1)}, jobs=1)
+    flags = "--trials 4 --at 5,20 --radii 1.2 --sweep method.c_gamma=0,1 --jobs 1 --json"
+    assert study == json.loads(command("study", paper, *flags.split()))
+    with pytest.raises(annealnet.InputError, match=r"^radii takes distances above 0"):
+        annealnet.study(paper, radii=[0])
+    with pytest.raises(annealnet.InputError, match="trials must be a whole number"):
+        annealnet.study(paper, 0)
+
+
+def test_a_replay_gives_the_commands_fixes(tmp_path):
+    folder, log = EXAMPLE.with_name("recording"), tmp_path / "log.csv"
+    log.write_text("".join((folder / "ranges.csv").read_text().splitlines(keepends=True)[:13]) + "0,a9,forklift,1\n")
+    topology = folder / "topology.yaml"
+    fixes = annealnet.replay(annealnet.load(topology), log, 0.25, truth=folder / "truth.csv")
+    rows = list(csv.DictReader(command("replay", topology, "--ranges", log, "--window", 0.25).splitlines()))
+    assert len(fixes) == len(rows) >= 2
+    for fix, row in zip(fixes, rows, strict=True):
+        assert (fix.target, fix.status) == (row["target"], row["status"])
+    assert [fixes[0].time, *fixes[0].x] == pytest.approx([float(rows[0][key]) for key in ("time", "x", "y")], abs=1e-6)
+    assert "'a9'" in fixes.summary
+    assert "median" in fixes.summary.partition("error")[2]
