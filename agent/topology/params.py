@@ -8,6 +8,7 @@ import io
 import math
 from base64 import b64decode, b64encode
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from os import PathLike, fspath
 from typing import Annotated, Any
 
@@ -29,7 +30,9 @@ def given(value: Any, depth: int = 0) -> Any:
         raise ValueError(f"is nested more than {MAX_NESTING} deep")
     if hasattr(value, "tolist"):
         return _array(value, depth)
-    if value is None or isinstance(value, str | int | float | complex):
+    if isinstance(value, float | Decimal):  # a file's long numbers have a class of their own
+        return float(value)
+    if value is None or isinstance(value, str | int | complex):
         return value
     if isinstance(value, PathLike):
         return fspath(value)

@@ -4,6 +4,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("agent", "annealnet", "coordinator")
+# Only a wheel has these in the package, and an image has no use for them.
+FOR_INIT = ("annealnet/examples", "annealnet/topology.schema.json")
 # A wheel carries these in its metadata: see pyproject.toml.
 RECIPE = ("Dockerfile", ".dockerignore", "README.md", "pyproject.toml", "constraints.txt")
 
@@ -13,7 +15,8 @@ def build_context() -> dict[str, bytes]:
     files = {name: (recipe / name).read_bytes() for name in RECIPE}
     for package in PACKAGES:
         for path in sorted((ROOT / package).rglob("*")):
-            if path.is_file() and "__pycache__" not in path.parts:
+            unneeded = "__pycache__" in path.parts or any(path.is_relative_to(ROOT / name) for name in FOR_INIT)
+            if path.is_file() and not unneeded:
                 files[path.relative_to(ROOT).as_posix()] = path.read_bytes()
     return files
 
