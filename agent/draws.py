@@ -11,10 +11,15 @@ from agent.arrays import Array
 BLOCK = 256
 
 
+def digest(*key: object) -> int:
+    """62 bits that stand for `key`, the same in every process."""
+    return int.from_bytes(blake2b(repr(key).encode(errors="surrogatepass"), digest_size=8).digest()) >> 2
+
+
 def generator(seed: int, *key: str | int) -> np.random.Generator:
     """The stream that belongs to `key`: a purpose first, then whatever names and numbers set it apart."""
-    digest = blake2b(repr(key).encode(), digest_size=16).digest()
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int.from_bytes(digest),)))
+    hashed = blake2b(repr(key).encode(), digest_size=16).digest()
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int.from_bytes(hashed),)))
 
 
 class Series:

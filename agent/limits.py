@@ -14,8 +14,8 @@ MAX_MAGNITUDE = 1e30
 MIN_SIGMA = 1e-30
 
 MAX_FRAME_BYTES = 32 * 2**20
-# Messages on one link that are not yet used. An honest neighbour is never more than three ahead.
-MAX_QUEUED_MESSAGES = 16
+# Messages on one link that are not yet acknowledged. A briefing has one for each target of the site.
+MAX_QUEUED_MESSAGES = 60_000
 MAX_REASON_LENGTH = 500
 
 MAX_LINKS = 1_000_000
@@ -43,7 +43,7 @@ MAX_UNREAD_SECONDS = 60.0
 MAX_WAITING_MESSAGES = 2_000
 MAX_HISTORY_ROUNDS = 12_000
 MAX_HISTORY_BYTES = 4 * 2**20
-MAX_RESULTS_BYTES = 2**20
+MAX_RESULTS_BYTES = 4 * 2**20
 # One reply of /history: its rows, the numbers in them, and the chains of one target in one row.
 MAX_REPLY_ROWS = 2_000
 MAX_REPLY_NUMBERS = 20_000

@@ -50,7 +50,7 @@ class Fix(Solution):
 
     @classmethod
     def of(cls, target: str, solution: Solution) -> "Fix":
-        blank = {"x": None, "r95": None, "covariance": None, "velocity": None, "alternatives": []}
+        blank: dict[str, object] = {"x": None, "r95": None, "covariance": None, "velocity": None, "alternatives": []}
         withheld = blank if solution.status == "too few sensors" else {}
         return cls.model_construct(None, **vars(solution) | withheld, target=target)
 
@@ -71,6 +71,8 @@ class AgentResult(BaseModel):
     partial: bool = Field(default=False, description="Some agents did not take part.")
     positions: dict[str, Solution] = Field(default={}, description="Of the agents that were surveyed.")
     evaluations: int | None = Field(default=None, description="Of this agent's Python objective, in the last solve.")
+    solving: bool = Field(default=False, description="This agent is at work on a newer answer.")
+    time: float | None = Field(default=None, description="When the newest part of this answer came, since 1970.")
 
 
 class Result(BaseModel):
@@ -88,16 +90,19 @@ class Result(BaseModel):
 
     @classmethod
     def of(cls, replies: list[AgentResult]) -> "Result":
-        """Report the agents' answers side by side. The solutions are one agent's, since all hold the same."""
-        failed = [reply for reply in replies if reply.status not in ANSWERED]
+        """Report the agents' answers side by side. Agents that hold a target's solution hold the same one."""
+        failed = [reply for reply in replies if reply.status not in (*ANSWERED, "waiting")]
         speaker = failed[0] if failed else max(replies, key=lambda reply: len(reply.agents))
+        solutions: dict[str, Solution] = {}
+        for reply in (*replies, speaker):
+            solutions |= reply.solutions
         idle = "no agent has a reading" if speaker.status == "waiting" else None
         return cls(
             status=speaker.status,
             rounds=max(reply.rounds for reply in replies),
             # The others began by waiting for the last agent to start.
-            seconds=min(reply.seconds for reply in replies),
-            solutions={} if failed else speaker.solutions,
+            seconds=min([reply.seconds for reply in replies if reply.agents], default=0.0),
+            solutions=dict(sorted(solutions.items())),
             agents={reply.id: reply.estimate for reply in replies},
             missing=speaker.missing,
             reason=speaker.reason or idle,

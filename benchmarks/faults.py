@@ -5,7 +5,7 @@ python -m benchmarks.faults [--count 2000] [--first 0]
 
 import argparse
 
-from tests.support.schedules import play
+from benchmarks.schedules import play
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -17,7 +17,6 @@ class Peer:
     def __init__(self, document, name):
         self.node = make_node(build(document, only=name), name, now=time.monotonic(), patience=600)
         self.writers, self._splitters = {}, {other: Splitter() for other in self.node.links}
-        self._answer = self.node.answer
 
     def feed(self, sender, data):
         for body in self._splitters[sender].feed(data):
@@ -33,10 +32,10 @@ class Peer:
                 self.writers[neighbour](encode(frame))
             if self.node.wake_at > now:
                 break
-        if self.node.answer is not self._answer:
-            self._answer = self.node.answer
-            assert self._answer.status == "finished"
-            print(self._answer.seconds, flush=True)
+        if self.node.answers.news:
+            report = self.node.answers.news.pop()
+            assert report.status == "finished"
+            print(report.seconds, flush=True)
 
 
 async def over_tcp(peer, listener, ports):

@@ -13,16 +13,18 @@ class Simulation:
     def __init__(self, topology: Topology) -> None:
         unpaced = topology.model_copy(update={"clock": topology.clock.model_copy(update={"period": 0.0})})
         self.nodes = {name: make_node(unpaced, name) for name in topology.agents}
+        self._awake = dict.fromkeys(self.nodes)
 
     def step(self) -> bool:
-        """One round at every agent. False once the network is at rest."""
-        sent = [(name, node.tick(0.0)) for name, node in self.nodes.items()]
-        moved = False
+        """One round at every agent that has something to do. False once the network is at rest."""
+        nodes = self.nodes
+        sent = [(name, nodes[name].tick(0.0)) for name in self._awake]
+        self._awake = awake = {name: None for name, _ in sent if nodes[name].wake_at <= 0}
         for sender, frames in sent:
-            moved = moved or bool(frames) or self.nodes[sender].wake_at <= 0
             for receiver, frame in frames:
-                self.nodes[receiver].receive(sender, frame, 0.0)
-        return moved
+                nodes[receiver].receive(sender, frame, 0.0)
+                awake[receiver] = None
+        return bool(awake)
 
     def settle(self, each_round: Callable[["Simulation"], None] | None = None) -> Result:
         """Run until the network rests, and report its answer."""
@@ -31,13 +33,23 @@ class Simulation:
             if each_round:
                 each_round(self)
         seconds = time.perf_counter() - began
-        return Result.of([node.result() for node in self.nodes.values()]).model_copy(update={"seconds": seconds})
+        result = Result.of([node.result() for node in self.nodes.values()])
+        result.seconds = seconds
+        return result
 
     def solve(self, readings: Mapping[str, Submitted], *, replace: bool = False) -> Result:
-        """Give agents new readings, and solve with them. With `replace`, every other reading is withdrawn."""
+        """Give agents new readings, and solve with them all. With `replace`, every other reading is withdrawn."""
         for name, node in self.nodes.items():
-            node.readings.submit(readings.get(name, {}), 0.0, replace=replace)
-            node.readings.changed[""] = True
+            if replace or name in readings:
+                node.submit(readings.get(name, {}), 0.0, replace=replace, solve=False)
+        # Agents that are new to a target join its group first. A network that is starting sees to that itself.
+        if any(g.stale for node in self.nodes.values() if node.around.started for g in node.work.dirty.values()):
+            self._awake = dict.fromkeys(self.nodes)
+            while self.step():
+                pass
+        for node in self.nodes.values():
+            node.work.nudge(spread=False)
+        self._awake = dict.fromkeys(self.nodes)
         return self.settle()
 
 

@@ -33,10 +33,27 @@ class Share(NamedTuple):
     """If given, each name labels a row of both arrays, and the total has a row for every name that anyone gave."""
 
 
-class Gossip(NamedTuple):
-    """A state for the neighbours. The reply maps each neighbour's name to its state at the same step."""
+class Pause(NamedTuple):
+    """Yielded to wait for a `Walker`."""
 
-    state: Array
+    over: Callable[[], bool]
+
+
+class Walker(Protocol):
+    """A state that steps on with the neighbours' states, whatever becomes of the solve that began it."""
+
+    run: int
+    """States mix only within a run."""
+    company: frozenset[str]
+    """Those who began with it, and whose first states it waits for."""
+    x: Array
+    failed: bool
+    error: str
+
+    @property
+    def over(self) -> bool: ...
+
+    def step(self, states: Mapping[str, Array]) -> Array: ...
 
 
 class Estimate(NamedTuple):
@@ -80,7 +97,7 @@ class Task(NamedTuple):
     """The solve that kept `state` was cut short."""
     regrouped: bool = False
     """`state` was kept by other members than these, so the costs in it belong to another sum."""
-    index: int = 0
+    index: int = 0  # type: ignore[assignment]
     """How many solves these members have finished in a row before this one."""
     keep: Callable[[State], None] = _ignore
     show: Callable[[Estimate], None] = _ignore
@@ -106,7 +123,7 @@ class Outcome:
 
 
 T = TypeVar("T")
-Steps = Generator[Share | Gossip, Any, T]
+Steps = Generator[Share | Pause, Any, T]
 
 
 class Method(Protocol):

@@ -15,9 +15,9 @@ from operator import add
 import numpy as np
 
 from agent.arrays import Array
-from agent.draws import link_up, normals
+from agent.draws import digest, link_up, normals
 from agent.errors import SolveError
-from agent.methods.base import Estimate, Gossip, Outcome, Share, Steps, Task
+from agent.methods.base import Estimate, Outcome, Pause, Share, Steps, Task, add_up
 from agent.methods.locate.scene import Scene
 from agent.results import Solution
 from agent.topology.graph import Graph
@@ -90,66 +90,120 @@ class Plan:
     """(targets, d)"""
     first_round: int
     done: int
-    """Steps that were taken before the members changed."""
+    """Steps that have been taken."""
 
 
+class Walk:
+    """One agent's state in a run. It keeps its own t, and steps with whichever neighbours it is given."""
+
+    def __init__(self, method: "Recursion", plan: Plan, serial: int, task: Task) -> None:
+        self.plan, self.serial, self.readings, self.company = plan, serial, task.readings, frozenset(task.agents)
+        self.run = digest(serial, plan.landscape.targets) % 2**52  # exact as a float
+        self.x, self.done, self.failed, self.error = plan.start, plan.done, False, ""
+        self.show = task.show
+        self._settings, name, seed = method.settings, method.name, method.seed
+        self._w, self._zeta = (normals(seed, purpose, name, self.x.shape) for purpose in ("annealing", "gradient"))
+        failure = method.link_failure
+        self._links = [(o, link_up(seed, name, o, failure) if failure else None) for o in method.graph.neighbours[name]]
+        self._term, self._credible = plan.landscape.term, plan.landscape.credible
+        self._gradient = self._term(self.x)[1]
+
+    @property
+    def over(self) -> bool:
+        return self.failed or self.done >= self._settings.rounds
+
+    def step(self, states: Mapping[str, Array]) -> Array:
+        """The hot path of a network. Its arrays are tiny, so the time goes by the number of calls into numpy."""
+        settings, x, gradient, t = self._settings, self.x, self._gradient, self.plan.first_round + self.done
+        apart = [x - states[other] for other, up in self._links if other in states and (up is None or up[t])]
+        if settings.gradient_noise:
+            gradient = gradient + settings.gradient_noise * self._zeta[t]
+        weights_t = weights(settings, t)
+        x = step(x, reduce(add, apart) if apart else 0.0, gradient, self._w[t], weights_t)
+        if not np.vdot(x, x) <= self._credible:
+            raise SolveError(diverged(t))
+        cost, self._gradient = self._term(x)
+        self.x, self.done = x, self.done + 1
+        self.show(Estimate(self.plan.landscape.targets, x, cost, weights_t[2], None, self.done / settings.rounds))
+        return x
+
+
+@dataclass
 class Recursion:
-    def __init__(
-        self,
-        name: str,
-        graph: Graph,
-        landscape: Callable[[Task], Steps[Landscape | None]],
-        settings: Paper,
-        seed: int,
-        link_failure: float,
-    ) -> None:
-        self._name, self._graph, self._landscape = name, graph, landscape
-        self._settings, self._seed, self._link_failure = settings, seed, link_failure
-        self._done = 0
-        self.estimate: Estimate | None = None
+    """Sums only begin a run and average its end. A change of members leaves the `walker` alone."""
+
+    name: str
+    graph: Graph
+    landscape: Callable[[Task], Steps[Landscape | None]]
+    settings: Paper
+    seed: int
+    link_failure: float
+    walker: Walk | None = None
 
     def solve(self, task: Task) -> Steps[Outcome]:
-        plan = yield from self.plan(task)
-        if plan is None:
-            self.estimate = None
+        walk = yield from self._join(task)
+        if walk is None:
             return Outcome("waiting")
-        x = yield from self._anneal(plan)
-        targets, term = plan.landscape.targets, plan.landscape.term
-        mean = (yield Share(x)).sums / len(task.agents)
-        cost = (yield Share(term(mean)[0])).sums
-        self._done = 0
+        yield Pause(lambda: walk.over)
+        if walk.error:
+            raise SolveError(walk.error)
+        total = yield from add_up({"x": walk.x, "failed": np.array(walk.failed)})
+        if total["failed"]:
+            return Outcome("stalled", reason="the run failed at an agent that can no longer be reached")
+        plan, mean = walk.plan, total["x"] / len(task.agents)
+        targets, cost = plan.landscape.targets, (yield Share(plan.landscape.term(mean)[0])).sums
         solutions = {target: self._report(plan, row, mean[row], cost[row]) for row, target in enumerate(targets)}
-        own = dict(zip(targets, x.tolist(), strict=True))
-        return Outcome("finished", solutions, own=own, rounds=self._settings.rounds)
+        own = dict(zip(targets, walk.x.tolist(), strict=True))
+        return Outcome("finished", solutions, own=own, rounds=self.settings.rounds)
 
-    def plan(self, task: Task) -> Steps[Plan | None]:
-        """Agree on the problem and the first round, and take up an unfinished run where it was left."""
-        landscape = yield from self._landscape(task)
+    def _join(self, task: Task) -> Steps[Walk | None]:
+        """The run that the members are in, or one that takes it up with newcomers and new readings, or a new one."""
+        walk = self.walker if self.walker and not self.walker.failed else None
+        run, serial = walk.run if walk else -1, self.walker.serial if self.walker else 0
+        news, under_way = not walk or walk.readings != task.readings, bool(walk and not walk.over)
+        greatest = {"run": run, "-run": -run, "serial": serial, "news": news, "under way": under_way}
+        least = yield from add_up({}, {name: -np.array(value, dtype=float) for name, value in greatest.items()})
+        if walk and not (task.index or least["news"] or least["run"] + least["-run"]):
+            walk.show = task.show
+            return walk
+        resumed, newest = bool(least["under way"]), int(-least["serial"])
+        plan = yield from self.plan(task, walk if resumed and serial == newest else None)
+        if plan is None:
+            return None
+        self.walker = Walk(self, plan, newest + (not resumed), task)
+        return self.walker
+
+    def plan(self, task: Task, walk: Walk | None = None) -> Steps[Plan | None]:
+        """Agree on the problem and the first round. Those with no `walk` take up the others' mean state and their t."""
+        landscape = yield from self.landscape(task)
         if landscape is None:
             return None
-        neighbours, targets = self._graph.neighbours, landscape.targets
+        neighbours, targets = self.graph.neighbours, landscape.targets
         # No eigenvalue of a Laplacian exceeds the number of agents, or the degrees at a link's two ends together.
-        mine = neighbours[self._name]
+        mine = neighbours[self.name]
         laplacian = min(len(neighbours), max((len(mine) + len(neighbours[other]) for other in mine), default=0))
-        first = self._settings.first_round or first_stable_round(self._settings, landscape.curvature, laplacian)
+        first = self.settings.first_round or first_stable_round(self.settings, landscape.curvature, laplacian)
         if first is None:
             raise SolveError("no round has stable steps: lower c_beta or c_alpha, or raise tau_beta")
-        held = dict(zip(self.estimate.targets, self.estimate.x, strict=True)) if self._done and self.estimate else {}
+        held = dict(zip(walk.plan.landscape.targets, walk.x, strict=True)) if walk else {}
         nowhere = np.zeros(len(landscape.low))
-        mine_to_share = np.array([[target in held, *held.get(target, nowhere)] for target in targets])
-        total: Share = yield Share(mine_to_share, -np.array([first, self._done], dtype=float))
-        given = _starts(self._settings, targets, (landscape.low + landscape.high) / 2)
-        start = [
-            held.get(target, states / holders if holders else given[row])
-            for row, (target, holders, states) in enumerate(
-                zip(targets, total.sums[:, 0], total.sums[:, 1:], strict=True)
-            )
-        ]
-        return Plan(landscape, np.array(start), int(-total.least[0]), int(-total.least[1]))
+        total = yield from add_up(
+            {
+                "holders": np.array([target in held for target in targets]),
+                "states": np.array([held.get(target, nowhere) for target in targets]),
+            },
+            {"-first": np.array(-first), "-done": np.array(-walk.done if walk else 0)},
+        )
+        given = _starts(self.settings, targets, (landscape.low + landscape.high) / 2)
+        start = np.where(total["holders"][:, None], total["states"] / np.maximum(total["holders"], 1)[:, None], given)
+        if walk:  # which has stepped on meanwhile
+            held = dict(zip(walk.plan.landscape.targets, walk.x, strict=True))
+            start = np.array([held.get(target, point) for target, point in zip(targets, start, strict=True)])
+        return Plan(landscape, start, int(-total["-first"]), walk.done if walk else int(-total["-done"]))
 
     def _report(self, plan: Plan, row: int, x: Array, cost: float) -> Solution:
         solution = Solution(x=x.tolist(), cost=cost, warnings=[CAVEAT])
-        if self._settings.first_round is None and plan.first_round > self._settings.rounds:
+        if self.settings.first_round is None and plan.first_round > self.settings.rounds:
             solution.warnings.append(
                 f"The steps are stable only from t = {plan.first_round}, and so small that the run may have stopped "
                 "short of any minimum: lower c_alpha, or raise rounds."
@@ -157,29 +211,6 @@ class Recursion:
         if scene := plan.landscape.scene:
             scene.describe(row, solution)
         return solution
-
-    def _anneal(self, plan: Plan) -> Steps[Array]:
-        """The hot path of a network. Its arrays are tiny, so the time goes by the number of calls into numpy."""
-        settings, seed, name, failure = self._settings, self._seed, self._name, self._link_failure
-        x, targets, term, credible = plan.start, plan.landscape.targets, plan.landscape.term, plan.landscape.credible
-        w, zeta = normals(seed, "annealing", name, x.shape), normals(seed, "gradient", name, x.shape)
-        links = [(other, link_up(seed, name, other, failure)) for other in self._graph.neighbours[name]]
-        rounds, noise, first = settings.rounds, settings.gradient_noise, plan.first_round
-        cost, gradient = term(x)
-        for t in range(first + plan.done, first + rounds):
-            states: Mapping[str, Array] = yield Gossip(x)
-            apart = [x - states[other] for other, up in links if other in states and (not failure or up[t])]
-            if noise:
-                gradient = gradient + noise * zeta[t]
-            weights_t = weights(settings, t)
-            x = step(x, reduce(add, apart) if apart else 0.0, gradient, w[t], weights_t)
-            if not np.vdot(x, x) <= credible:
-                self._done = 0
-                raise SolveError(diverged(t))
-            cost, gradient = term(x)
-            self._done = done = t + 1 - first
-            self.estimate = Estimate(targets, x, cost, weights_t[2], None, done / rounds)
-        return x
 
 
 def diverged(t: int) -> str:

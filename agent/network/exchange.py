@@ -1,25 +1,104 @@
-"""Carrying out what a method asks for: a total over the whole network, or one swap with the neighbours."""
+"""Sums over a plan's tree.
+
+Once an agent has heard from all its children, it sends its parent the sum of its own side. The sums flow inwards until
+they meet in the middle, and the total flows back out. That is one message each way on each branch, and as many rounds
+as the tree is long. The order of the additions is the plan's, so timing changes no bit.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from agent.arrays import Array
 from agent.errors import SolveError
 from agent.limits import MAX_TARGETS
-from agent.methods.base import OUT_OF_STEP, UNSET, Share
-from agent.network.frames import Kind
-from agent.network.link import Link
+from agent.methods.base import NOTHING, OUT_OF_STEP, UNSET, Share
+from agent.network.frames import Kept, Plan, Sum, Wake
+from agent.network.neighbourhood import Neighbourhood
+from agent.network.trees import height
+
+
+class Exchange:
+    """One agent's part in the sums of one plan. A relay only passes them on."""
+
+    def __init__(self, plan: Plan, kept: Kept, around: Neighbourhood) -> None:
+        self.plan, self.kept, self._around = plan, kept, around
+        name, parents = around.name, plan.parents
+        self._parent = parents[name]
+        self._children = [child for child, parent in parents.items() if parent == name != child != self._parent]
+        self._middle, self._relay = parents[self._parent] == name, name not in plan.hearers
+        self.branches = self._children + [self._parent] * (self._parent != name)
+        self.height = height(parents)
+        self.number = 0
+        """Of the sum under way."""
+        self.woken = -1
+        """The latest sum that some member is known to wait for."""
+        self.total: Sum | None = None
+        """For a hearer to take."""
+        self._parts: dict[str, Sum] = {}
+        self._side: Sum | None = None
+
+    def wake(self, number: int, but: str | None = None) -> None:
+        self.woken = number
+        for branch in self.branches:
+            if branch != but:
+                self._around.send(branch, Wake(self.plan.target, self.plan.id, number))
+
+    def take(self, sender: str, part: Sum) -> None:
+        """From a branch, or from this agent itself."""
+        if part.number != self.number:
+            return
+        if part.total:
+            return self._finish(part)
+        around, parts, parent = self._around, self._parts, self._parent
+        parts[sender] = part
+        if self._side is None:
+            heard = len(parts) - (parent in parts and parent != around.name)
+            if heard <= len(self._children) - self._relay:
+                return
+            sides = [parts[child] for child in self._children]
+            side = _merged(sides if self._relay else [parts[around.name], *sides])
+            if parent == around.name:
+                return self._finish(side._replace(total=True))
+            self._side = self._send(parent, side)
+        if self._middle and parent in parts:
+            halves = [self._side, parts[parent]] if around.name < parent else [parts[parent], self._side]
+            self._finish(_merged(halves)._replace(total=True))
+
+    def _finish(self, total: Sum) -> None:
+        self.number += 1
+        self.total, self._parts, self._side = total, {}, None
+        for child in self._children:
+            self._around.send(child, total, self._around.crossing(child, total.rounds))
+
+    def _send(self, branch: str, side: Sum) -> Sum:
+        rounds = self._around.crossing(branch, side.rounds)
+        side = side._replace(rounds=side.rounds + rounds)
+        self._around.send(branch, side, rounds)
+        return side
+
+
+def _merged(parts: list[Sum]) -> Sum:
+    first = parts[0]
+    if len(parts) == 1:
+        return first
+    _, _, _, _, steps, rounds, stamps, more, faults, shares = zip(*parts, strict=True)
+    share, fault = Share(NOTHING), next(filter(None, faults), OUT_OF_STEP * (min(steps) != max(steps)))
+    if not fault:
+        try:
+            share = combine(shares)
+        except SolveError as error:
+            fault = str(error)
+    return Sum(*first[:5], max(rounds), max(stamps), any(more), fault, share)
 
 
 def combine(shares: Sequence[Share]) -> Share:
-    """The total of some shares. For two of them the order makes no difference, even to the last bit."""
+    """The total of some shares."""
     if len({_form(share) for share in shares}) > 1:
         raise SolveError(OUT_OF_STEP)
-    if len({share.names for share in shares}) > 1:
+    if shares[0].names is not None and len({share.names for share in shares}) > 1:
         names = tuple(sorted({name for share in shares for name in share.names or ()}))
         if len(names) > MAX_TARGETS:
-            raise SolveError(f"the agents hear more than {MAX_TARGETS} targets between them")
+            raise SolveError(f"the paper's method takes at most {MAX_TARGETS} targets in all")
         shares = [_with_rows(share, names) for share in shares]
     sums, least, _ = shares[0]
     with np.errstate(over="ignore"):
@@ -44,65 +123,3 @@ def _with_rows(share: Share, names: tuple[str, ...]) -> Share:
     sums, least = np.zeros((len(names), *share.sums.shape[1:])), np.full((len(names), *share.least.shape[1:]), UNSET)
     sums[rows], least[rows] = share.sums, share.least
     return Share(sums, least, names)
-
-
-class Sum:
-    """A total over a tree that has no root.
-
-    Once an agent has heard from all its branches but one, it sends that one the sum of its own side. The sums flow
-    inwards until they meet, wherever timing has it, and the total flows back out. That is one message each way on each
-    branch, and as many rounds as the tree is long.
-    """
-
-    def __init__(self, own: Share, branches: Sequence[Link]) -> None:
-        self._own, self._branches = own, branches
-        self._unheard = list(branches)
-        self._partials: dict[str, Share] = {}
-        self._side: Share | None = None
-        self._total: Share | None = None
-
-    def poll(self, round_: int) -> Share | None:
-        """Use the messages up to this round, queue the ones that follow from them, and give the total if known."""
-        for link in tuple(self._unheard):
-            if message := link.take(round_):
-                self._unheard.remove(link)
-                if message.kind is Kind.PARTIAL and self._side is None:
-                    self._partials[link.name] = message.share
-                elif message.kind is Kind.PARTIAL and self._side is not None:
-                    self._finish(combine([self._side, message.share]))
-                elif message.kind is Kind.TOTAL and self._side and _form(message.share) == _form(self._side):
-                    self._finish(message.share)
-                else:
-                    raise SolveError(OUT_OF_STEP)
-        if self._side is None and len(self._unheard) <= 1:
-            self._side = combine([self._own, *(self._partials[name] for name in sorted(self._partials))])
-            if self._unheard:
-                self._unheard[0].unsent.append((Kind.PARTIAL, self._side))
-            else:
-                self._finish(self._side)
-        return self._total
-
-    def _finish(self, total: Share) -> None:
-        self._total = total
-        for link in self._branches:
-            if link.name in self._partials:
-                link.unsent.append((Kind.TOTAL, total))
-
-
-class Swap:
-    """This agent's state for each neighbour's."""
-
-    def __init__(self, state: Array, links: Sequence[Link]) -> None:
-        self._shape, self._links = state.shape, links
-        self._states: dict[str, Array] = {}
-        message = Kind.GOSSIP, Share(state)
-        for link in links:
-            link.unsent.append(message)
-
-    def poll(self, round_: int) -> dict[str, Array] | None:
-        for link in self._links:
-            if link.name not in self._states and (message := link.take(round_)):
-                if message.kind is not Kind.GOSSIP or message.share.sums.shape != self._shape:
-                    raise SolveError(OUT_OF_STEP)
-                self._states[link.name] = message.share.sums
-        return self._states if len(self._states) == len(self._links) else None

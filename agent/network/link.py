@@ -1,83 +1,85 @@
 """One neighbour: whether it is there, and the messages to and from it.
 
-    expected --- a frame ---> alive --- silent for the deadline ---> silent
-        |                       ^                                    |   ^
-        |                       +--- a frame, once the hold is over -+   |
-        +--------------------------- silent for the deadline ------------+
+    expected --- each hears the other ---> up --- not so for the deadline ---> left out
+        |                                   ^                                   |   ^
+        |                                   +------- each hears the other ------+   |
+        +---------------------------- not so for the deadline ----------------------+
 
-Every change of members restarts the solve, so a link that flaps could starve it. From its third drop within one solve,
-a neighbour is therefore held out for a time that doubles. The end of a solve lifts the hold.
+Frames may be lost, repeated or late. Messages are numbered within a session, heartbeats repeat them until they are
+acknowledged, and so each is used exactly once and in order. A restart or a silence ends the session at both ends.
 
-Frames may be lost, repeated or late. Messages are numbered within an epoch, heartbeats repeat them until they are
-acknowledged, and so each is used exactly once and in order.
+Two links that flap in turn could starve a solve. From its third drop between two answers, a link is therefore kept out
+of plans for a time that doubles.
 """
 
 from collections import deque
 
-from agent.draws import Series
-from agent.limits import MAX_QUEUED_MESSAGES
-from agent.methods.base import Share
-from agent.network.frames import Frame, Kind, Message
+from agent.network.frames import Frame, Message
+
+# Deadlines for which a flapping link is held out, at most.
+LONGEST_HOLD = 15
+# Messages after which an acknowledgement goes out without waiting for a heartbeat.
+ACKNOWLEDGE_AFTER = 32
 
 
 class Link:
-    def __init__(self, name: str, up: Series | None, due: float) -> None:
+    def __init__(self, name: str, due: float) -> None:
         self.name = name
-        self._up = up
         self.due = due
         """When its silence will have lasted too long."""
         self.heard: float | None = None
+        self.hailed = False
+        """It has been heard within the deadline, and since it was last left out."""
         self.left_out = False
         self.boot: int | None = None
-        self.epoch: int | None = None
         self.round = -1
-        """The latest round of which nothing is missing."""
-        self._drops = 0
+        self.drops = 0
         self.held_until = float("-inf")
-        self.clear()
+        self.begin(0)
 
-    def clear(self) -> None:
-        """Forget the messages of an epoch that has ended."""
-        self.received = 0
-        self.unsent: deque[tuple[Kind, Share]] = deque()
-        self._sent = 0
-        self._unacknowledged: deque[Message] = deque()
-        self._inbox: deque[Message] = deque()
+    def begin(self, session: int) -> None:
+        self.session, self.up = session, False
+        self.level = -1
+        """Of its latest `Ready`."""
+        self.sent = self.received = self._acknowledged = 0
+        self.queue: deque[tuple[int, Message]] = deque()
+        """Each message with the number of the step that it waits for."""
+        self.unacknowledged: deque[Message] = deque()
+        self._stuck = 0
+        self.owed = True
+        """A frame is to go out, even with no message."""
 
-    def drop(self, now: float, deadline: float) -> None:
-        self._drops += 1
-        self.held_until = now + deadline * (2 ** max(self._drops - 2, 0) - 1)
+    def count_drop(self, now: float, deadline: float) -> None:
+        self.drops += 1
+        self.held_until = now + deadline * min(2 ** max(min(self.drops, 10) - 2, 0) - 1, LONGEST_HOLD)
 
-    def forgive(self) -> None:
-        self._drops, self.held_until = 0, float("-inf")
-
-    def accept(self, frame: Frame) -> bool:
-        """Take in a frame of the present epoch. False if a message before it is missing."""
-        while self._unacknowledged and self._sent - len(self._unacknowledged) < frame.received:
-            self._unacknowledged.popleft()
+    def accept(self, frame: Frame) -> tuple[Message, ...]:
+        """The new messages in a frame of the present session. There are none if one before them is missing."""
+        unacknowledged = self.unacknowledged
+        while unacknowledged and self.sent - len(unacknowledged) < frame.received:
+            unacknowledged.popleft()
+            self._stuck = 0
         if frame.first > self.received:
-            return False
-        for message in frame.messages[self.received - frame.first :]:
-            if len(self._inbox) == MAX_QUEUED_MESSAGES:
-                return False
-            self._inbox.append(message)
-            self.received += 1
-        return True
+            return ()
+        messages = frame.messages[self.received - frame.first :]
+        self.received += len(messages)
+        if self.received - self._acknowledged >= ACKNOWLEDGE_AFTER:
+            self.owed = True
+        return messages
 
-    def take(self, round_: int) -> Message | None:
-        """The next message, unless it is from a later round: timing must not change what a step sees."""
-        return self._inbox.popleft() if self._inbox and self._inbox[0].round <= round_ else None
+    def overdue(self) -> bool:
+        """Call it once a heartbeat. True when messages have gone unacknowledged for a whole one."""
+        self._stuck = self._stuck + 1 if self.unacknowledged else 0
+        return self._stuck > 1
 
-    def outgoing(self, round_: int, again: bool) -> tuple[int, tuple[Message, ...]]:
-        """The number of the first message for this round's frame, and the messages: new ones, or `again` the old."""
-        if again:
-            # What a step that is still under way has queued belongs to the next round.
-            return self._sent - len(self._unacknowledged), tuple(self._unacknowledged)
-        fresh = []
-        # The paper's method applies link_failure to its gossip itself, step by step.
-        while self.unsent and (self._up is None or self.unsent[0][0] is Kind.GOSSIP or self._up[round_]):
-            kind, share = self.unsent.popleft()
-            fresh.append(Message(kind, round_, share))
-        self._sent += len(fresh)
-        self._unacknowledged += fresh
-        return self._sent - len(fresh), tuple(fresh)
+    def frame(self, boot: int, round_: int, steps: int, again: bool) -> Frame:
+        """With the messages whose step has come and, if `again`, those that may have been lost."""
+        queue, fresh = self.queue, []
+        while queue and self.up and queue[0][0] <= steps:
+            fresh.append(queue.popleft()[1])
+        self.sent += len(fresh)
+        self.unacknowledged += fresh
+        self._acknowledged, self.owed = self.received, False
+        messages = tuple(self.unacknowledged if again else fresh)
+        addressee = self.boot if self.hailed else None
+        return Frame(boot, addressee, round_, self.session, self.received, self.sent - len(messages), messages)

@@ -1,30 +1,33 @@
-"""One solve at one agent: the method's generator, and the exchange that it is waiting for."""
+"""One solve at one agent: the method's generator, and the arithmetic between its sums."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextvars import copy_context
 from typing import Any
 
 import numpy as np
 
+from agent.draws import digest
 from agent.errors import SolveError
-from agent.methods.base import OUT_OF_STEP, Gossip, Outcome, Share, Steps
-from agent.network.exchange import Sum, Swap
-from agent.network.link import Link
+from agent.methods.base import Method, Outcome, Pause, Share, State, Task
+from agent.network.exchange import Exchange
+from agent.network.frames import Kept, Sum
+
+# Methods run with numpy's warnings off, since what comes out is checked.
+with np.errstate(all="ignore"):
+    QUIET = copy_context()
 
 
 class Job:
-    """The arithmetic of one step. It touches nothing but the method, so it may be called in another thread."""
+    """Arithmetic that touches nothing but the method, so it may be called in another thread."""
 
-    def __init__(self, resume: Callable[[Any], Share | Gossip], reply: Any) -> None:
-        self._resume, self._reply = resume, reply
-        self.result: Share | Gossip | Outcome | SolveError | None = None
+    def __init__(self, work: Callable[[Any], Any], given: Any) -> None:
+        self._work, self._given = work, given
+        self.result: Any = None
+        """What the work gave or returned, or a `SolveError`. Never None once it is done."""
 
     def __call__(self) -> None:
         try:
-            ask = self._resume(self._reply)
-            if isinstance(ask, Share) and not (np.isfinite(ask.sums).all() and np.isfinite(ask.least).all()):
-                raise SolveError("its term of the sum is not finite")
-            self.result = ask
+            self.result = QUIET.copy().run(self._work, self._given)
         except StopIteration as stop:
             self.result = stop.value
         except SolveError as error:
@@ -34,41 +37,50 @@ class Job:
 
 
 class Solve:
-    def __init__(
-        self, steps: Steps[Outcome], linked: Sequence[Link], branches: Sequence[Link], now: float, longest_wait: float
-    ) -> None:
-        """An exchange that takes more than `longest_wait` rounds is one that some other agent never began."""
-        self._longest_wait, self._waited = longest_wait, 0
-        self._linked, self._branches = linked, branches
-        # The method runs with numpy's warnings off, since `Job` checks what comes out.
-        with np.errstate(all="ignore"):
-            quiet = copy_context()
-        self._resume: Callable[[Any], Share | Gossip] = lambda reply: quiet.run(steps.send, reply)
-        self._exchange: Sum | Swap | None = None
-        self.began = now
-        self.rounds = 0
+    def __init__(self, method: Method, task: Task, exchange: Exchange, kept: Kept, now: float) -> None:
+        self.exchange, self.began, self._kept = exchange, now, kept
+        self.name = f"{exchange.plan.id:016x}-{task.index + 1}"
+        self._makers = digest(task.agents)
+        regrouped = kept.state is not None and kept.makers != self._makers
+        self.task = task._replace(state=kept.state, resumed=kept.midway, regrouped=regrouped, keep=self._keep)
+        self._steps = method.solve(self.task)
+        self.job: Job | None = Job(self._resume, None)
+        self.pause: Pause | None = None
+        self.total: Sum | None = None
+        """The latest."""
+        self._outcome: Outcome | None = None
+        self.sums, self.rounds = 0, 1
 
-    def begin_step(self, round_: int) -> Job | None:
-        """Pass messages on. If that completes the exchange, the method has work to do."""
-        self.rounds += 1
-        if self._exchange is None:
-            return Job(self._resume, None)
-        reply = self._exchange.poll(round_)
-        self._waited = self._waited + 1 if reply is None else 0
-        if self._waited > self._longest_wait:
-            raise SolveError(OUT_OF_STEP)
-        return None if reply is None else Job(self._resume, reply)
-
-    def end_step(self, job: Job, round_: int) -> Outcome | None:
-        """Start the exchange that the method asked for next, or give its outcome."""
-        result = job.result
-        if isinstance(result, Gossip):
-            self._exchange = Swap(result.state, self._linked)
-        elif isinstance(result, Share):
-            self._exchange = Sum(result, self._branches)
-            self._exchange.poll(round_)
-        elif isinstance(result, SolveError):
-            raise result
+    def resume(self, total: Sum | None) -> None:
+        """After a sum, or with None after a pause."""
+        if total:
+            self.total, self.sums, self.rounds = total, self.sums + 1, total.rounds + self.exchange.height
+        if total and total.fault:
+            self.job = Job(lambda reason: Outcome("stalled", reason=reason), total.fault)
         else:
-            return result
-        return None
+            self.job = Job(self._resume, total and total.share)
+        self.pause = None
+
+    def conclude(self, outcome: Outcome) -> None:
+        """End with this outcome after the next sum."""
+        self._outcome = outcome
+
+    def progress(self, ended: Outcome | None, exclusive: bool) -> Kept:
+        """What the next plan would begin from. Call it once after each sum."""
+        kept, plan = self._kept, self.exchange.plan
+        state, midway = kept.state, kept.midway
+        if ended and midway and ended.status == "stalled":
+            state = None
+        # A larger group's work counts for more, so that an agent that was cut off alone does not overrule the rest.
+        rank = kept.rank[0] + len(plan.hearers) ** 2, (plan.id + self.exchange.number) % 2**62
+        self._kept = Kept(rank, plan.hearers, exclusive and not ended, state, kept.makers, midway and not ended)
+        return self._kept
+
+    def _keep(self, state: State) -> None:
+        self._kept = self._kept._replace(state=state, makers=self._makers, midway=True)
+
+    def _resume(self, total: Share | None) -> Share | Pause | Outcome:
+        ask = self._outcome or self._steps.send(total)
+        if isinstance(ask, Share) and not (np.isfinite(ask.sums).all() and np.isfinite(ask.least).all()):
+            raise SolveError("its term of the sum is not finite")
+        return ask

@@ -35,7 +35,7 @@ class Metrics:
 
     def _table(self) -> list[tuple[str, str, str, float | dict[Any, Any]]]:
         driver = self._driver
-        node, counts = driver.node, driver.counts
+        node, counts, last = driver.node, driver.counts, driver.last_report
         statuses = {status: status == node.status for status in get_args(Status)}
         alive = {name: other.health == "alive" for name, other in driver.neighbours().items()}
         streams = {kind: driver.outlets.count(spectator=kind == "spectator") for kind in ("neighbour", "spectator")}
@@ -43,10 +43,11 @@ class Metrics:
             ("round", "The agent's round.", "", node.round),
             ("status", "1 for the agent's status.", "status", statuses),
             ("members", "Agents that take part, as far as this one knows.", "", len(node.view.members)),
+            ("targets", "Targets whose solves this agent takes part in or relays.", "", len(node.work.groups)),
             ("neighbour_up", "1 while a neighbour is alive.", "neighbour", alive),
             ("solves_total", "Solves that have ended.", "status", counts.solves),
-            ("last_solve_seconds", "How long the last solve took.", "", node.answer.seconds),
-            ("last_solve_rounds", "How many rounds the last solve took.", "", node.answer.rounds),
+            ("last_solve_seconds", "How long the last solve took.", "", last.seconds if last else 0),
+            ("last_solve_rounds", "How many rounds the last solve took.", "", last.rounds if last else 0),
             ("frames_sent_total", "Frames written to streams.", "", counts.frames_sent),
             ("frames_unsent_total", "Frames dropped because their reader was behind.", "", counts.frames_unsent),
             ("frames_received_total", "Good frames from neighbours.", "", counts.frames_received),

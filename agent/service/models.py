@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from agent.limits import MAX_REPLY_ROWS, MAX_TARGETS
-from agent.results import AgentResult, Status
+from agent.results import AgentResult, Fix, Status
 from agent.timing import Flaw
 from agent.topology.values import Coordinate, Name, NonNegative
 
@@ -18,6 +18,8 @@ class Neighbour(BaseModel):
     round: int | None = Field(description="Its latest round.")
     silence: float | None = Field(description="Seconds since it was last heard.")
     problem: str | None = Field(None, description="Why nothing usable comes from it, if that is known.")
+    sent: int = Field(0, description="Messages to it, since the link last came up.")
+    received: int = Field(0, description="Messages from it, since then.")
 
 
 class State(BaseModel):
@@ -30,7 +32,8 @@ class State(BaseModel):
     estimate: dict[str, list[float]] = Field(description="The current point for each target.")
     progress: float = Field(description="Of the current solve, from 0 to 1.")
     neighbours: dict[str, Neighbour]
-    missing: list[str] = Field([], description="The agents of the topology that do not take part now.")
+    missing: list[str] = Field([], description="The agents of the topology that cannot be reached now.")
+    busy: bool = Field(False, description="It has something to solve or to send.")
     broker: str | None = Field(None, description="With --mqtt: `connected`, or why not.")
 
 
@@ -85,6 +88,7 @@ class Row(BaseModel):
 
     round: int
     solve: str | None
+    solves: dict[str, str] = Field({}, description="The solve of each target that was worked on in this round.")
     status: Status
     estimate: dict[str, list[float]]
     cost: dict[str, float] = Field(description="The network's under `ensemble`; this agent's own term under `paper`.")
@@ -104,3 +108,4 @@ class History(BaseModel):
         description="Of the solves that ended in these rows. One that ended between two rounds, as a stall can, "
         "also comes when `after` is the round before it, so it may come again."
     )
+    fixes: list[Fix] = Field([], description="The solutions that are new in those results.")

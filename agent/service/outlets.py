@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from agent.limits import MAX_BACKLOG_BYTES, MAX_SPECTATORS
 from agent.network.frames import Frame
 from agent.service.counts import Counts
+from agent.service.spectators import encode_for_spectators
 from agent.service.wire import encode
 
 
@@ -14,6 +15,7 @@ class Outlet:
 
     def __init__(self, transport: asyncio.Transport, peer: str | None, *, spectator: bool) -> None:
         self.transport, self.peer, self.spectator = transport, peer, spectator
+        self.encode = encode_for_spectators if spectator else encode
         self._largest = 0
 
     def write(self, data: bytes) -> bool:
@@ -51,11 +53,10 @@ class Outlets:
 
     def send(self, peer: str | None, frame: Frame) -> None:
         """To the streams that asked for `peer`'s frames. None is those that named nobody."""
-        if outlets := self._of[peer]:
-            data, counts = encode(frame), self._counts
-            for outlet in outlets:
-                if outlet.write(data):
-                    counts.frames_sent += 1
-                    counts.bytes_sent += len(data)
-                else:
-                    counts.frames_unsent += 1
+        counts = self._counts
+        for outlet in self._of[peer]:
+            if outlet.write(data := outlet.encode(frame)):
+                counts.frames_sent += 1
+                counts.bytes_sent += len(data)
+            else:
+                counts.frames_unsent += 1

@@ -16,6 +16,7 @@ from agent.errors import InputError, PeerError
 from agent.files.text import compose_accents
 from agent.limits import MAX_REPLY_ROWS, MAX_SPECTATORS
 from agent.results import AgentResult
+from agent.service import spectators
 from agent.service.bridge import Bridge
 from agent.service.driver import Driver
 from agent.service.feed import UNBUFFERED, Events, Feed
@@ -26,7 +27,6 @@ from agent.service.models import FixesQuery, History, HistoryQuery, Receipt, Sta
 from agent.service.openapi import Documentation, Operation
 from agent.service.outlets import Outlet
 from agent.service.submissions import decode, describe
-from agent.service.wire import encode
 
 PROMETHEUS = "text/plain; version=0.0.4; charset=utf-8"
 Query = TypeVar("Query", bound=BaseModel)
@@ -136,7 +136,8 @@ class Stream(Response):
 
     def __init__(self, driver: Driver, outlet: Outlet) -> None:
         self._driver, self._outlet, self.background = driver, outlet, None
-        self.init_headers(driver.handshake.headers | UNBUFFERED)
+        version = {PROTOCOL: str(spectators.VERSION)} if outlet.spectator else {}
+        self.init_headers(driver.handshake.headers | version | UNBUFFERED)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         driver, outlet = self._driver, self._outlet
@@ -151,7 +152,7 @@ class Stream(Response):
         driver.outlets.add(outlet)
         try:
             if outlet.peer is None or outlet.spectator:
-                outlet.write(encode(driver.bare_frame()))
+                outlet.write(outlet.encode(driver.bare_frame()))
             else:
                 driver.greet(outlet.peer)
             await scope["closed"].wait()

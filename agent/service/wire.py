@@ -1,59 +1,85 @@
 """Frames as bytes. docs/routes.md describes the format; any change to it needs a new `VERSION`.
 
-The numbers travel as raw doubles. What is rare or repeats from round to round (shapes, names, records) is JSON.
+Steps and sums are most of the traffic, and travel as raw doubles behind a fixed head. The other messages are JSON.
 """
 
 import json
 import math
 import struct
-from functools import lru_cache
-from typing import Any, TypeGuard
+from functools import cache, lru_cache
+from typing import Any, TypeGuard, get_args
 
 import numpy as np
+from pydantic import BaseModel, TypeAdapter
 
+from agent.arrays import Array
 from agent.errors import PeerError
-from agent.limits import (
-    MAX_AGENTS,
-    MAX_FRAME_BYTES,
-    MAX_NAME_LENGTH,
-    MAX_QUEUED_MESSAGES,
-    MAX_REASON_LENGTH,
-    MAX_TARGETS,
-)
+from agent.limits import MAX_FRAME_BYTES, MAX_NAME_LENGTH, MAX_REASON_LENGTH, MAX_TARGETS
 from agent.methods.base import NOTHING, Share
-from agent.network.frames import Frame, Kind, Message, Record
+from agent.network.frames import Claims, Frame, Kept, Message, Open, Plan, Step, Sum
+from agent.network.trees import height
 
-VERSION = 1
+VERSION = 2
 MAX_AXES = 8
 
 LENGTH = struct.Struct("<I")
-# boot, round, epoch, wanted, received, first, addressee; how many messages; the bytes of the records
-HEAD = struct.Struct("<7QHI")
-# kind, round, the bytes of the form
-MESSAGE = struct.Struct("<BQI")
+# boot, addressee plus 1 or else 0, round, session, received, first
+HEAD = struct.Struct("<6Q")
+# Each message begins with its kind, which is its place in `Message`.
+KINDS: tuple[Any, ...] = get_args(Message)
+# kind, run, last, failed, targets, axes
+STEP = struct.Struct("<BQ??HH")
+# kind, plan, number, total, step, rounds, stamp, more, the bytes of the form
+SUM = struct.Struct("<BQQ?IIQ?I")
+# kind, the bytes of the JSON
+OTHER = struct.Struct("<BI")
 DOUBLE = np.dtype("<f8")
-KINDS = {int(kind): kind for kind in Kind}
 
 Shape = tuple[int, ...]
 Names = tuple[str, ...] | None
+# An `Open` with the shapes of its state in place of the state, whose numbers follow the JSON.
+Opening = tuple[Plan, tuple[int, int], Claims, bool, dict[str, list[int]] | None, int, bool, Claims]
 
 
 def encode(frame: Frame) -> bytes:
-    """A frame, with its length in front. One that is over the cap becomes two."""
-    records = b"" if frame.records is None else _to_json(frame.records)
-    parts = [HEAD.pack(*frame[:6], frame.addressee, len(frame.messages), len(records)), records]
-    for kind, round_, (sums, least, names) in frame.messages:
-        form = _write_form(sums.shape, least.shape, names)
-        parts += MESSAGE.pack(kind, round_, len(form)), form, np.asarray(sums, DOUBLE).tobytes()
-        if least is not NOTHING:
-            parts.append(np.asarray(least, DOUBLE).tobytes())
-    body = b"".join(parts)
-    if len(body) > MAX_FRAME_BYTES and len(frame.messages) > 1:
-        head, tail = frame.messages[:1], frame.messages[1:]
-        # A frame's round promises that no message of that round is still to come.
-        early = frame._replace(round=max(tail[0].round - 1, 0), messages=head)
-        return encode(early) + encode(frame._replace(first=frame.first + 1, messages=tail, records=None))
+    """A frame, with its length in front. One that is over the cap becomes several."""
+    boot, addressee, round_, session, received, first, messages = frame
+    body = HEAD.pack(boot, 0 if addressee is None else addressee + 1, round_, session, received, first)
+    if len(messages) == 1 and type(step := messages[0]) is Step:
+        body += _write_step(step)
+    else:
+        body += b"".join(map(_write, messages))
+    if len(body) > MAX_FRAME_BYTES and (half := len(messages) // 2):
+        rest = frame._replace(first=first + half, messages=messages[half:])
+        return encode(frame._replace(messages=messages[:half])) + encode(rest)
     return LENGTH.pack(len(body)) + body
+
+
+def _write_step(step: Step) -> bytes:
+    run, x, last, failed = step
+    return STEP.pack(0, run, last, failed, *x.shape) + _doubles(x)
+
+
+def _write(message: Message) -> bytes:
+    if type(message) is Step:
+        return _write_step(message)
+    if type(message) is Sum:
+        sums, least, names = message.share
+        form = _write_form(message.target, message.fault, sums.shape, least.shape, names)
+        return b"".join((SUM.pack(1, *message[1:8], len(form)), form, _doubles(sums), _doubles(least)))
+    numbers = b""
+    if isinstance(message, Open):
+        plan, kept, claims = message
+        shapes = None if kept.state is None else {name: np.shape(part) for name, part in kept.state.items()}
+        text = _to_json([plan, *kept[:3], shapes, *kept[4:], claims])
+        numbers = b"".join(map(_doubles, (kept.state or {}).values()))
+    else:
+        text = _to_json(message)
+    return OTHER.pack(KINDS.index(type(message)), len(text)) + text + numbers
+
+
+def _doubles(numbers: Array) -> bytes:
+    return np.asarray(numbers, DOUBLE).tobytes()
 
 
 class Splitter:
@@ -90,33 +116,40 @@ class Splitter:
 def decode(body: bytes) -> Frame:
     """The frame in `body`, which lacks the length. Raises `PeerError`, and nothing else."""
     try:
-        boot, round_, epoch, wanted, received, first, addressee, count, size = HEAD.unpack_from(body)
-        if (boot | round_ | epoch | wanted | received | first | addressee) >> 63:
+        boot, addressee, round_, session, received, first = HEAD.unpack_from(body)
+        if (boot | addressee | round_ | session | received | first) >> 63:
             raise ValueError("an integer is out of range")
-        if count > MAX_QUEUED_MESSAGES:
-            raise ValueError(f"it holds {count} messages")
-        at = HEAD.size + size
-        records = _read_records(body[HEAD.size : at]) if size else None
-        messages = []
-        for _ in range(count):
-            message, at = _read_message(body, at, round_ + 1)
+        at, messages = HEAD.size, []
+        while at < len(body):
+            message, at = (_read_other if body[at] > 1 else _read_sum if body[at] else _read_step)(body, at)
             messages.append(message)
-        if at != len(body):
-            raise ValueError("its length does not match its contents")
     except struct.error:
         raise PeerError("malformed", "a frame is malformed: it is cut short") from None
-    except (ValueError, RecursionError) as error:
-        raise PeerError("malformed", f"a frame is malformed: {error}") from None
-    return Frame(boot, round_, epoch, wanted, received, first, tuple(messages), records, addressee)
+    except (ValueError, LookupError, RecursionError) as error:
+        raise PeerError("malformed", f"a frame is malformed: {str(error)[:200]}") from None
+    return Frame(boot, addressee - 1 if addressee else None, round_, session, received, first, tuple(messages))
 
 
-def _read_message(body: bytes, at: int, latest: int) -> tuple[Message, int]:
-    kind, round_, size = MESSAGE.unpack_from(body, at)
-    if kind not in KINDS or round_ > latest:
-        raise ValueError("a message is of an unknown kind, or from a round to come")
-    start = at + MESSAGE.size + size
-    sums_shape, least_shape, names, split, total = _read_form(body[start - size : start])
-    end = start + total
+def _read_step(body: bytes, at: int) -> tuple[Message, int]:
+    _, run, last, failed, targets, axes = STEP.unpack_from(body, at)
+    end = at + STEP.size + 8 * targets * axes
+    return Step(run, np.ndarray((targets, axes), DOUBLE, _finite(body, at + STEP.size, end)), last, failed), end
+
+
+def _read_sum(body: bytes, at: int) -> tuple[Message, int]:
+    _, plan, number, total, step, rounds, stamp, more, size = SUM.unpack_from(body, at)
+    start = at + SUM.size + size
+    target, fault, sums, least, names, split, length = _read_form(body[start - size : start])
+    numbers = _finite(body, start, start + length)
+    share = Share(
+        np.ndarray(sums, DOUBLE, numbers),
+        NOTHING if least == (0,) else np.ndarray(least, DOUBLE, numbers, split),
+        names,
+    )
+    return Sum(target, plan, number, total, step, rounds, stamp, more, fault, share), start + length
+
+
+def _finite(body: bytes, start: int, end: int) -> bytes:
     if end > len(body):
         raise ValueError("it is cut short")
     numbers = body[start:end]  # a copy, and so aligned for doubles
@@ -124,23 +157,44 @@ def _read_message(body: bytes, at: int, latest: int) -> tuple[Message, int]:
     tops = numbers[7::8]
     if (0x7F in tops or 0xFF in tops) and not np.isfinite(np.frombuffer(numbers, DOUBLE)).all():
         raise PeerError("not_finite", "a frame holds a number that is not finite")
-    least = NOTHING if least_shape == (0,) else np.ndarray(least_shape, DOUBLE, numbers, split)
-    share = Share(np.ndarray(sums_shape, DOUBLE, numbers), least, names)
-    return Message(KINDS[kind], round_, share), end
+    return numbers
 
 
-@lru_cache(maxsize=16)
-def _write_form(sums: Shape, least: Shape, names: Names) -> bytes:
-    return _to_json([sums, least, names])
+def _read_other(body: bytes, at: int) -> tuple[Message, int]:
+    kind, size = OTHER.unpack_from(body, at)
+    at += OTHER.size + size
+    if kind >= len(KINDS) or at > len(body):
+        raise ValueError("a message is of an unknown kind, or cut short")
+    content = _from_json(body[at - size : at])
+    if KINDS[kind] is not Open:
+        return _adapter(KINDS[kind]).validate_python(content), at
+    plan, rank, members, unfinished, shapes, makers, midway, claims = _adapter(Opening).validate_python(content)
+    height(plan.parents)  # fails unless it is a tree
+    state = {}
+    for name, shape in (shapes or {}).items():
+        if not _is_shape(shape):
+            raise ValueError("a state's shapes are not valid")
+        state[name] = np.frombuffer(body[at : (at := at + 8 * math.prod(shape))], DOUBLE).reshape(shape)
+    return Open(plan, Kept(rank, members, unfinished, None if shapes is None else state, makers, midway), claims), at
 
 
-@lru_cache(maxsize=16)
-def _read_form(text: bytes) -> tuple[Shape, Shape, Names, int, int]:
-    """The shapes and names of a share, the bytes of its sums, and those of all its numbers."""
-    if len(text) > 4 * (MAX_TARGETS + 1) * (MAX_NAME_LENGTH + 1):
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+@lru_cache(maxsize=MAX_TARGETS)
+def _write_form(target: str, fault: str, sums: Shape, least: Shape, names: Names) -> bytes:
+    return _to_json([target, fault, sums, least, names])
+
+
+@lru_cache(maxsize=64)
+def _read_form(text: bytes) -> tuple[str, str, Shape, Shape, Names, int, int]:
+    """A sum's target and fault, the shapes and names of its share, the bytes of the sums, and those of all numbers."""
+    if len(text) > 4 * (MAX_TARGETS + 8) * (MAX_NAME_LENGTH + 1):
         raise ValueError("a message's form is too long")
     match _from_json(text):
-        case [list(sums), list(least), names] if _is_shape(sums) and _is_shape(least):
+        case [str(target), str(fault), list(sums), list(least), names] if _is_shape(sums) and _is_shape(least):
             if names is None:
                 rows = None
             elif _are_names(names, MAX_TARGETS) and sums[:1] == least[:1] == [len(names)]:
@@ -148,24 +202,9 @@ def _read_form(text: bytes) -> tuple[Shape, Shape, Names, int, int]:
             else:
                 raise ValueError("a message's names do not label its rows")
             split = math.prod(sums) * DOUBLE.itemsize
-            return tuple(sums), tuple(least), rows, split, split + math.prod(least) * DOUBLE.itemsize
+            length = split + math.prod(least) * DOUBLE.itemsize
+            return target, fault[:MAX_REASON_LENGTH], tuple(sums), tuple(least), rows, split, length
     raise ValueError("a message's shapes are not valid")
-
-
-def _read_records(text: bytes) -> dict[str, Record]:
-    table = _from_json(text)
-    if not (isinstance(table, dict) and _are_names(list(table), MAX_AGENTS)):
-        raise ValueError("its records are not a table of agents")
-    records = {}
-    for name, entry in table.items():
-        match entry:
-            case [version, silent, str(fault)] if (
-                _is_count(version, 2**63) and _are_names(silent, MAX_AGENTS) and len(fault) <= MAX_REASON_LENGTH
-            ):
-                records[name] = Record(version, tuple(silent), fault)
-            case _:
-                raise ValueError("a record is not valid")
-    return records
 
 
 def _is_count(value: object, limit: int) -> bool:
@@ -191,8 +230,13 @@ def _are_names(names: object, most: int) -> TypeGuard[list[str]]:
 
 
 def _to_json(value: object) -> bytes:
-    return json.dumps(value, ensure_ascii=False, separators=(",", ":")).encode(errors="surrogatepass")
+    text = json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=_plain)
+    return text.encode(errors="replace")  # an exception's text may hold half a surrogate pair
+
+
+def _plain(value: Any) -> Any:
+    return value.model_dump(exclude_defaults=True) if isinstance(value, BaseModel) else value.tolist()
 
 
 def _from_json(text: bytes) -> object:
-    return json.loads(text.decode(errors="surrogatepass"))
+    return json.loads(text.decode())

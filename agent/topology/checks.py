@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from agent.files.documents import Where, dotted
-from agent.limits import MAX_TARGETS
+from agent.limits import MAX_SITE_TARGETS, MAX_TARGETS
 from agent.topology.origin import Origin
 from agent.topology.schema import READINGS, SENSOR_KEYS, Document, Paper, Ranging
 from agent.topology.values import address
@@ -33,11 +33,13 @@ def _private_keys(topology: Document, origin: Origin) -> Faults:
 
 def _targets(topology: Document, origin: Origin) -> Faults:
     targets: set[str] = set()
+    # Under the paper's method every agent carries every target.
+    most = MAX_TARGETS if isinstance(topology.method, Paper) else MAX_SITE_TARGETS
     for name, entry in topology.agents.items():
         for kind in READINGS:
             targets.update(getattr(entry, kind))
-            if len(targets) > MAX_TARGETS:
-                yield ("agents", name, kind), f"this makes more than the limit of {MAX_TARGETS} targets"
+            if len(targets) > most:
+                yield ("agents", name, kind), f"this makes more than the limit of {most} targets"
             if kind != "ranges" and getattr(entry, kind) and isinstance(topology.method, Paper):
                 yield ("agents", name, kind), "the paper's method takes only ranges: use the default method for these"
     if topology.problem.kind == "python":

@@ -1,6 +1,5 @@
 """A network of real agents on this machine, seen from outside. It takes no part in the computation."""
 
-import json
 import logging
 import secrets
 import socket
@@ -11,10 +10,12 @@ from pathlib import Path
 from typing import NoReturn, Self
 
 from agent.errors import InputError, RunError
+from agent.readings import Submitted, listed
 from agent.results import AgentResult, Result
 from agent.service.addresses import LOOPBACK
 from agent.service.client import HTTPError, client
 from agent.service.models import State
+from agent.service.submissions import bodies
 from agent.topology import Graph, Ranging, Topology
 from coordinator.launch.processes import Children, Process, ending, hear, require_memory, tell
 from coordinator.launch.site import Site
@@ -57,8 +58,7 @@ class Network:
         self.urls: dict[str, str] = {}
         self.processes: dict[str, Process] = {}
         self._living = list(topology.agents)
-        self._stale: str | None = None
-        self._last: str | None = None
+        self._heard: set[tuple[str, str]] | None = None
         self._observer: Process | None = None
 
     def __enter__(self) -> Self:
@@ -81,45 +81,36 @@ class Network:
         self._stack.close()
 
     def wait(self, progress: Progress | None = None) -> Result:
-        """The answer of the solve that is under way, or else of the last one. Agents that die are left out."""
-        progress, began = progress or self._progress, time.monotonic()
-        while True:
-            self._bury()
-            state = self._watch()
-            if state and progress:
-                progress(f"round {state.round}", state.progress)
-            if state and state.status != "solving" and (replies := self._settled()):
-                self._last = replies[0].solve
-                self._bury()
-                if apart := [name for name in replies[0].missing if name in self._living]:
-                    log.warning(
-                        "warning: the answer is without %s: silent for the deadline, or cut off", ", ".join(apart)
-                    )
-                return Result.of(replies)
-            time.sleep(min(max((time.monotonic() - began) / 10, SHORTEST_POLL), LONGEST_POLL))
+        """The answer, once the solves that are under way have ended. Agents that die are left out."""
+        replies: list[AgentResult] = []
+        while not replies:
+            with suppress(HTTPError):
+                replies = [AgentResult.model_validate_json(self._get(name, "/result")) for name in self._rest(progress)]
+        self._bury()
+        if apart := [name for name in replies[0].missing if name in self._living]:
+            log.warning("warning: the answer is without %s: silent for the deadline, or cut off", ", ".join(apart))
+        return Result.of(replies)
 
     def solve(
-        self,
-        readings: Mapping[str, Mapping[str, float | None]],
-        *,
-        replace: bool = False,
-        progress: Progress | None = None,
+        self, readings: Mapping[str, Submitted], *, replace: bool = False, progress: Progress | None = None
     ) -> Result:
-        """Give agents new ranges, and wait for the one solve that uses them all.
+        """Give agents new readings, and wait for the solves that use them all.
 
         With `replace`, every other reading in the network is withdrawn.
         """
         if unknown := [name for name in readings if name not in self.topology.agents]:
             raise InputError(f"no agent is called {unknown[0]!r}")
-        if self._last is None:
-            self.wait(progress)
-        self._bury()
-        for name in self._living:
-            if replace or name in readings:
-                self._post(name, {"ranges": dict(readings.get(name, {})), "replace": replace, "solve": False})
+        if self._heard is None:
+            self._rest(progress)
+        given = {name: listed(readings.get(name, {})) for name in self._living}
+        for name, own in given.items():
+            for body in bodies(own, replace=replace) if own or replace else ():
+                self._post(name, body)
+        before, self._heard = self._heard, {(name, target) for name, own in given.items() for target, _ in own}
+        if not (before and self._heard <= before):  # agents that are new to a target join its group first
+            self._rest(progress)
         for part in self._parts(self._living):
-            any(self._post(name, {"ranges": {}}) for name in part)
-        self._stale = self._last
+            any(self._post(name, '{"ranges": {}}') for name in part)
         return self.wait(progress)
 
     def stay(self) -> NoReturn:
@@ -174,17 +165,34 @@ class Network:
         self._living = [*self._living[1:], name]
         return None
 
-    def _settled(self) -> list[AgentResult] | None:
-        """The replies of the largest connected part, once all of it has ended the same solve with each other."""
-        replies = {}
+    def _rest(self, progress: Progress | None) -> list[str]:
+        """Wait until the largest connected part of the network is at rest, and name its agents."""
+        progress, began = progress or self._progress, time.monotonic()
+        while True:
+            self._bury()
+            state = self._watch()
+            if state and progress:
+                progress(f"round {state.round}", state.progress)
+            if state and not state.busy and (part := self._resting()):
+                return part
+            time.sleep(min(max((time.monotonic() - began) / 10, SHORTEST_POLL), LONGEST_POLL))
+
+    def _resting(self) -> list[str] | None:
+        """All its agents are idle, know who is missing, and have received all that was sent to them."""
+        states = {}
         for name in self._living:
             with suppress(HTTPError):
-                replies[name] = AgentResult.model_validate_json(self._get(name, "/result"))
-        part = max(self._parts(list(replies)), key=len, default=[])
-        chosen = [replies[name] for name in self.topology.agents if name in part]
-        ended = all(reply.status != "solving" and set(reply.agents) == set(part) for reply in chosen)
-        solves = {reply.solve for reply in chosen}
-        return chosen if ended and len(solves) == 1 and not solves & {None, self._stale} else None
+                states[name] = State.model_validate_json(self._get(name, "/state"))
+        part = max(map(set, self._parts(list(states))), key=len, default=set[str]())
+        for name in part:
+            state = states[name]
+            if state.busy or set(state.missing) != self.topology.agents.keys() - part:
+                return None
+            if any(
+                o in part and link.sent != states[o].neighbours[name].received for o, link in state.neighbours.items()
+            ):
+                return None
+        return [name for name in self.topology.agents if name in part]
 
     def _parts(self, names: list[str]) -> Iterator[list[str]]:
         left = set(names)
@@ -197,12 +205,11 @@ class Network:
     def _get(self, name: str, path: str) -> bytes:
         return self._client.get(self.urls[name] + path).raise_for_status().content
 
-    def _post(self, name: str, body: dict[str, object]) -> bool:
+    def _post(self, name: str, body: str) -> bool:
         """False if the agent does not answer, in which case the result will name it as missing."""
         try:
-            # httpx's own encoder refuses NaN with a ValueError that names no agent.
-            content, headers = json.dumps(body, default=float), {"Content-Type": "application/json"}
-            response = self._client.post(f"{self.urls[name]}/readings", content=content, headers=headers)
+            headers = {"Content-Type": "application/json"}
+            response = self._client.post(f"{self.urls[name]}/readings", content=body, headers=headers)
         except HTTPError:
             return False
         if response.is_client_error:

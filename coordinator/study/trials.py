@@ -63,12 +63,12 @@ class SimulatedTrial:
             self._ended = not moved or all(node.status in ANSWERED for node in self._nodes)
         for node in self._nodes:
             if node.status == "stalled":
-                self.failures[0] = node.answer.reason or "stalled"
+                self.failures[0] = node.result().reason or "stalled"
 
 
 def _points(node: Node) -> dict[str, list[float]]:
     if node.status in ANSWERED:
-        return node.answer.estimate
+        return node.result().estimate
     return dict(zip(node.estimate.targets, node.estimate.x.tolist(), strict=True)) if node.estimate else {}
 
 

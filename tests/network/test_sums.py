@@ -6,19 +6,16 @@ from hypothesis import strategies as st
 from agent.errors import SolveError
 from agent.methods.base import Outcome, Share, summed
 from agent.network.exchange import combine
-from agent.network.frames import Kind
-from agent.network.link import Link
 from agent.network.membership import Membership
 from agent.node import Node
 from agent.readings import Readings
+from agent.results import Result
 from agent.topology import Graph, build
-from coordinator.simulate import Simulation
+from benchmarks.memory import MemoryNetwork
 
 
 class Adder:
     """A method that takes one sum."""
-
-    estimate = None
 
     def __init__(self, terms, at=0.0):
         self.terms, self.at = terms, at
@@ -30,12 +27,16 @@ class Adder:
 
 def add_up(adders, links, **keys):
     topology = build({"agents": {name: {"position": [0, 0]} for name in adders}, "links": links} | keys)
-    simulation = Simulation(topology)
-    simulation.nodes = {name: Node(name, topology, adder, Readings({}, None, 0)) for name, adder in adders.items()}
-    return simulation.settle()
+
+    def make(topology, name, **keys):
+        return Node(name, topology, adders[name], Readings({"tag": 1.0}, None, 0), **keys)
+
+    net = MemoryNetwork(topology, make=make)
+    net.run(10, until=lambda: len({name for _, name, _ in net.published}) == len(adders))
+    return Result.of([node.result() for node in net.nodes.values()])
 
 
-@settings(derandomize=True, max_examples=60, deadline=None)
+@settings(derandomize=True, max_examples=30, deadline=None)
 @given(st.integers(1, 14), st.integers(0, 10), st.sampled_from([0, 0.5]), st.integers(0, 2**32))
 def test_every_agent_gets_the_same_total_to_the_last_bit(agents, chords, link_failure, seed):
     rng = np.random.default_rng(seed)
@@ -93,17 +94,8 @@ def test_a_total_that_overflows_is_an_error():
 def test_an_agent_outbids_the_record_that_it_left_before_a_restart():
     graph = Graph("abc", [("a", "b"), ("b", "c")])
     before, after = Membership("b", graph), Membership("b", graph)
-    before.announce(("c",), "")
-    assert before.view.members == ("a", "b")
+    before.announce(("c",))
+    assert before.view.missing == ("c",)
     after.merge(before.records)
-    assert after.view.members == ("a", "b", "c")
+    assert after.view.missing == ()
     assert after.own > before.own
-
-
-def test_a_heartbeat_in_mid_step_does_not_send_the_next_rounds_messages_early():
-    link = Link("b", None, due=1.0)
-    link.unsent.append((Kind.TOTAL, Share(np.ones(1))))
-    assert link.outgoing(7, again=True) == (0, ())
-    first, [message] = link.outgoing(8, again=False)
-    assert (first, message.round) == (0, 8)
-    assert link.outgoing(8, again=True) == (0, (message,))

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 import trustme
 
-from agent.methods.base import Share
-from agent.network.frames import Frame, Kind, Message
+from agent.network.frames import Frame, Step
 from agent.service.client import HTTPError, client, explain
 from agent.service.handshake import DIGEST, PROTOCOL, SENDER, Handshake
 from agent.service.wire import encode
@@ -46,7 +45,7 @@ def test_agents_that_each_hold_only_their_own_part_solve_and_send_none_of_it(tmp
 
 
 def test_each_kind_of_bad_neighbour_is_dropped_counted_and_logged_once(tmp_path):
-    nan = encode(Frame(1, 0, 0, 1, 0, 0, (Message(Kind.PARTIAL, 0, Share(np.array([np.nan]))),)))
+    nan = encode(Frame(1, None, 0, 0, 0, 0, (Step(1, np.array([[np.nan]])),)))
     topology = sensors(8, links="star", clock={"deadline": 0.5})
     digest = Handshake(build(topology), "s0").headers[DIGEST]
     cases = {

@@ -17,11 +17,11 @@ from agent.service.addresses import urls
 from agent.service.history import Recent
 from agent.service.server import listen, serve
 from agent.topology import build
+from benchmarks.memory import MemoryNetwork
 from coordinator.observer.recorder import Recorder
 from coordinator.observer.routes import make_app
 from coordinator.observer.source import Source
 from coordinator.observer.store import Store
-from tests.support.memory import MemoryNetwork
 
 
 class Agents(MemoryNetwork):

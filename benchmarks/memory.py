@@ -10,8 +10,8 @@ LATENCY = 0.001
 
 
 class MemoryNetwork:
-    def __init__(self, topology, seed=0, start=True):
-        self.topology, self.rng = topology, random.Random(seed)
+    def __init__(self, topology, seed=0, start=True, make=make_node):
+        self.topology, self.rng, self._make = topology, random.Random(seed), make
         self.now = 0.0
         self.nodes = {}
         self.loss = 0.0
@@ -22,6 +22,8 @@ class MemoryNetwork:
         self.skew = dict.fromkeys(topology.agents, 0.0)
         """How far each wall clock is ahead."""
         self.frames = 0
+        self.published = []
+        """(time, agent, report), for every report that any agent has come to hold."""
         self._frozen = {}
         self._alarms = {}
         self._events, self._order = [], itertools.count()
@@ -30,7 +32,7 @@ class MemoryNetwork:
 
     def start(self, name):
         self.kill(name)
-        self.nodes[name] = make_node(self.topology, name, boot=self.rng.getrandbits(62), now=self.now)
+        self.nodes[name] = self._make(self.topology, name, boot=self.rng.getrandbits(62), now=self.now)
         self._tick(name)
 
     def kill(self, name):
@@ -53,11 +55,14 @@ class MemoryNetwork:
             (a, b) for a in self.topology.agents for b in self.topology.agents if (a in side) != (b in side)
         }
 
+    def awake(self):
+        return [name for name in self.nodes if name not in self._frozen]
+
     def heal(self):
         self.loss, self.delay, self.blocked = 0.0, 0.0, set()
 
     def post(self, name, ranges):
-        self.nodes[name].readings.submit(ranges, self.now)
+        self.nodes[name].submit(ranges, self.now)
         self._tick(name)
 
     def run(self, seconds, until=None):
@@ -80,10 +85,11 @@ class MemoryNetwork:
         nodes = [self.nodes[name] for name in members]
 
         def settled():
-            return all(
-                node.status == status and node.answer.agents == members and node.answer.solve == nodes[0].answer.solve
-                for node in nodes
-            )
+            if any(node.busy or node.status != status for node in nodes):
+                return False
+            results = [node.result() for node in nodes]
+            agents = members if status != "waiting" else []
+            return all(result.agents == agents and result.solve == results[0].solve for result in results)
 
         assert settled() or self.run(seconds, settled), [node.result() for node in nodes]
         return [node.result() for node in nodes]
@@ -104,6 +110,8 @@ class MemoryNetwork:
             if (name, receiver) not in self.blocked and self.rng.random() >= self.loss:
                 arrival = self.now + LATENCY + self.delay * self.rng.random()
                 heapq.heappush(self._events, (arrival, next(self._order), receiver, name, frame))
+        while node.answers.news:
+            self.published.append((self.now, name, node.answers.news.popleft()))
         if self._alarms.get(name) != node.wake_at or node.wake_at <= self.now:
             self._alarms[name] = node.wake_at
             heapq.heappush(self._events, (node.wake_at, next(self._order), name, None, None))
