@@ -62,7 +62,7 @@ class Recent:
 
     def add_result(self, round_: int, result: AgentResult, fixes: list[Fix], *, with_round: bool) -> None:
         """One that comes between rounds is also given to those who have already seen that round."""
-        numbers = sum((len(fix.x or ()) + 8) * (2 + len(fix.alternatives) + len(fix.covariance or ())) for fix in fixes)
+        numbers = sum((len(fix.x or ()) + 8) * (5 + len(fix.alternatives) + len(fix.covariance or ())) for fix in fixes)
         size = NUMBER_BYTES * (numbers + 20 + 2 * len(result.solutions)) + 8 * len(result.agents + result.missing)
         self._results.append((round_ - with_round, round_, result, fixes, size))
         self._result_bytes += size

@@ -39,7 +39,7 @@ def _targets(topology: Document, origin: Origin) -> Faults:
         for kind in READINGS:
             targets.update(getattr(entry, kind))
             if len(targets) > most:
-                yield ("agents", name, kind), f"this makes more than the limit of {most} targets"
+                yield ("agents", name, kind), f"this makes more than the limit of {most:,} targets"
             if kind != "ranges" and getattr(entry, kind) and isinstance(topology.method, Paper):
                 yield ("agents", name, kind), "the paper's method takes only ranges: use the default method for these"
     if topology.problem.kind == "python":

@@ -14,9 +14,10 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import response_schema_conformance
 
 from agent.limits import MAX_BODY_BYTES, MAX_HEAD_BYTES, MAX_SPECTATORS, MAX_TARGETS
+from agent.service import spectators
 from agent.service.client import bearer, client
 from agent.service.models import History
-from agent.service.wire import Splitter, decode
+from agent.service.wire import Splitter
 from tests.support.live import Live, annealnet, eventually, sensors
 
 TOKEN = "s3cret-token"
@@ -68,7 +69,7 @@ def test_staged_readings_wait_and_a_post_starts_a_solve_everywhere(live):
     assert live.get("s0", "/result") == before
     assert live.post("s0", moved["s0"]["ranges"]).json() == {"id": "s0", "status": "solving", "targets": ["tag"]}
     meanwhile = live.get("s0", "/result")
-    assert meanwhile["solve"] != before["solve"] or meanwhile == before | {"status": "solving"}
+    assert meanwhile["solve"] != before["solve"] or meanwhile == before | {"status": "solving", "solving": True}
     for result in live.settle().values():
         assert result["solutions"]["tag"]["x"] == pytest.approx([-3, 4], abs=0.2)
 
@@ -172,11 +173,11 @@ def test_a_plain_stream_gives_frames_without_messages(live):
     with live.client.stream("GET", live.urls["s0"] + "/stream") as response:
         live.post("s0", {})
         splitter = Splitter()
-        frames = (decode(body) for data in response.iter_raw() for body in splitter.feed(data))
+        frames = (spectators.HEAD.unpack(body) for data in response.iter_raw() for body in splitter.feed(data))
         first, *others = (next(frames) for _ in range(3))
     assert response.headers["annealnet-id"] == "s0"
-    assert f"{first.boot:016x}" == live.get("s0", "/state")["boot"]
-    assert not any(frame.messages for frame in (first, *others))
+    assert f"{first[0]:016x}" == live.get("s0", "/state")["boot"]
+    assert not any(frame[7] for frame in (first, *others))
     assert live.client.get(live.urls["s0"] + "/stream", params={"peer": "nobody"}).status_code == 404
 
 

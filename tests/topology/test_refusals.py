@@ -96,16 +96,25 @@ def test_a_file_that_is_no_topology_is_told_what_it_lacks(write, text):
         load(write(text))
 
 
+def heard(targets):
+    return {"position": [0, 0], "ranges": dict.fromkeys(targets, 1)}
+
+
 @pytest.mark.parametrize(
     ("mapping", "cause"),
     [
         ({"agents": {n: {"position": [n, 0]} for n in range(10_001)}}, "the most is 10,000"),
-        ({"agents": {n: {"position": [0, 0], "ranges": {n: 1}} for n in range(257)}}, "limit of 256 targets"),
+        (
+            {"agents": {n: {"position": [0, 0], "ranges": {n: 1}} for n in range(257)}, "method": "paper"},
+            "of 256 targets",
+        ),
+        ({"agents": {"a": {"position": [0, 0], "ranges": dict.fromkeys(range(257), 1)}}}, "the most is 256"),
+        ({"agents": {n: heard(range(250 * n, 250 * n + 250)) for n in range(81)}}, "limit of 20,000 targets"),
         ({"agents": {n: {"position": [n, 0]} for n in range(1500)}, "links": "complete"}, "1,000,000 links"),
         ({"agents": {1: {}, "1": {}}}, "'1' appears twice"),
         ({"agents": {"a": {"params": {"f": print}}}}, "agents.a.params.f: must be a number, text"),
     ],
-    ids=["agents", "targets", "links", "twice", "object"],
+    ids=["agents", "paper", "heard", "targets", "links", "twice", "object"],
 )
 def test_python_data_meets_the_same_limits(mapping, cause):
     with pytest.raises(InputError, match=cause):
