@@ -7,6 +7,7 @@ import numpy as np
 from agent.methods import posing
 from agent.methods.base import Method
 from agent.methods.locate.method import Locate
+from agent.methods.locate.survey import Surveying
 from agent.methods.paper import Recursion
 from agent.methods.search import Search
 from agent.node import Node
@@ -19,10 +20,9 @@ from agent.topology import Ensemble, Ranging, Topology
 def make_method(topology: Topology, name: str) -> Method:
     entry, problem, settings, seed = topology.agents[name], topology.problem, topology.method, topology.seed
     if isinstance(problem, Ranging):
-        sensor = Sensor(problem, entry, topology.dimension)
         if isinstance(settings, Ensemble):
-            return Locate(sensor, settings, seed)
-        landscape = partial(posing.of_sensor, sensor)
+            return Surveying(topology, name, partial(Locate, settings=settings, seed=seed))
+        landscape = partial(posing.of_sensor, Sensor(problem, entry))
     else:
         region, term = np.array(problem.region), entry.term
         objective = objective_of(*term, problem) if term else load_objective(problem, entry.params, topology.folder)

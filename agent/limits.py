@@ -6,6 +6,9 @@ MAX_TARGETS = 256
 MAX_SITE_TARGETS = 20_000
 # Of a tracked target, that no solve has used yet.
 MAX_READINGS_PER_TARGET = 256
+# Every agent works on a dense matrix with a row for each coordinate of a survey.
+MAX_SURVEYED = 500
+MAX_SURVEY_DISTANCES = 50_000
 MAX_NAME_LENGTH = 128
 MAX_DIMENSIONS = 1_000
 MAX_STARTS = 1_000

@@ -8,6 +8,8 @@ from agent.service.wire import VERSION
 from agent.topology import Topology
 
 PROTOCOL, DIGEST, SENDER = "annealnet-protocol", "annealnet-digest", "annealnet-id"
+# The dimension of an agent that has yet to be surveyed, which goes with any.
+UNPLACED = f"{None}d"
 
 
 class Handshake:
@@ -23,8 +25,9 @@ class Handshake:
             raise PeerError("protocol", "what answers at its address is not an annealnet agent")
         if version != str(VERSION):
             raise PeerError("protocol", f"it speaks protocol version {version!r}, and this agent version {VERSION}")
-        if digest != self._digest:
-            same = digest.partition("-")[0] == self._digest.partition("-")[0]
+        (settings, _, dimension), (own_settings, _, own) = digest.partition("-"), self._digest.partition("-")
+        same = settings == own_settings
+        if not same or (dimension != own and UNPLACED not in (dimension, own)):
             what = "its position has another dimension" if same else "it has other settings (the digests differ)"
             raise PeerError("settings", f"{what}: start every agent from the same topology")
         if headers.get(SENDER) != quote(neighbour, safe=""):

@@ -11,6 +11,7 @@ from agent.service.models import Submission
 from agent.service.submissions import read
 from agent.timing import Flaw, Sifted, Timekeeper
 from agent.topology import Paper, Ranging
+from agent.topology.survey import fault
 
 log = logging.getLogger("annealnet.readings")
 
@@ -67,7 +68,5 @@ class Intake:
         if isinstance(topology.method, Paper) and any(reading.kind != "ranges" for _, reading in readings):
             raise InputError("the paper's method takes only ranges")
         for other in submission.survey:
-            if other == self._driver.node.name:
-                raise InputError(f"survey.{other}: an agent has no distance to itself")
-            if other not in topology.agents:
-                raise InputError(f"survey.{other}: no agent has that name")
+            if cause := fault(topology, self._driver.node.name, other):
+                raise InputError(f"survey.{other}: {cause}")

@@ -7,6 +7,7 @@ from agent.files.documents import Where, dotted
 from agent.limits import MAX_SITE_TARGETS, MAX_TARGETS
 from agent.topology.origin import Origin
 from agent.topology.schema import READINGS, SENSOR_KEYS, Document, Paper, Ranging
+from agent.topology.survey import faults as survey_faults
 from agent.topology.values import address
 
 Faults = Iterator[tuple[Where, str]]
@@ -14,7 +15,7 @@ Faults = Iterator[tuple[Where, str]]
 
 def check(topology: Document, origin: Origin) -> None:
     """Raise the first fault. Each rule may rely on those before it."""
-    for rule in (_private_keys, _targets, _dimensions, _region, _axes, _search, _geodetic, _urls):
+    for rule in (_private_keys, survey_faults, _targets, _dimensions, _region, _axes, _search, _geodetic, _urls):
         for where, cause in rule(topology, origin):
             raise origin.error(where, cause)
     _check_links(topology, origin)
@@ -27,8 +28,6 @@ def _private_keys(topology: Document, origin: Origin) -> Faults:
         for key in foreign:
             if getattr(entry, key):
                 yield ("agents", name, key), f"this key goes with problems of `kind: {other}`, and this one is {kind}"
-        if kind == "ranging" and entry.position is None and origin.needs(name):
-            yield ("agents", name), "needs a position, here or in its data file"
 
 
 def _targets(topology: Document, origin: Origin) -> Faults:
@@ -65,6 +64,10 @@ def _dimensions(topology: Document, origin: Origin) -> Faults:
     sizes = [(where, len(point)) for where, point in _points(topology)]
     if region := topology.problem.region:
         sizes.insert(sum(where[0] == "agents" for where, _ in sizes), (("problem", "region"), len(region)))
+    if isinstance(topology.problem, Ranging) and topology.problem.dimensions:
+        sizes.insert(0, (("problem", "dimensions"), topology.problem.dimensions))
+    elif sizes and not topology.dimension and sizes[0][1] == 3 and origin.only is None and origin.private == "all":
+        yield sizes[0][0], "has 3 dimensions, but a survey with no known position has 2: set problem.dimensions"
     for where, size in sizes:
         first, expected = sizes[0]
         if size != expected:

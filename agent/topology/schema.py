@@ -14,7 +14,7 @@ from agent.errors import InputError
 from agent.files.documents import Where
 from agent.limits import MAX_AGENTS, MAX_STARTS, MAX_TARGETS
 from agent.precise import fine
-from agent.readings import Kind, Reading
+from agent.readings import SURVEY, Kind, Reading
 from agent.topology.graph import Graph
 from agent.topology.links import Shape, shaped, within
 from agent.topology.origin import Origin
@@ -38,7 +38,7 @@ from agent.topology.values import (
 )
 
 READINGS: tuple[Kind, ...] = ("ranges", "arrivals", "bearings", "rssi")
-SENSOR_KEYS = ("position", *READINGS, "heading", "rssi_at_1m", "sigma")
+SENSOR_KEYS = ("position", *READINGS, "survey", "heading", "rssi_at_1m", "sigma")
 PRIVATE_KEYS = (*SENSOR_KEYS, "params")
 LIGHT = 299_792_458.0
 
@@ -82,6 +82,10 @@ class AgentEntry(Section):
     rssi: Annotated[dict[Name, Coordinate], Field(max_length=MAX_TARGETS), OrEmpty] = Field(
         default={}, description="Private. The strength of each target's signal, in dBm."
     )
+    survey: Annotated[dict[Name, NonNegative] | None, OrEmpty] = Field(
+        default=None,
+        description="Private. The measured distance to other agents, from which those with no position find theirs.",
+    )
     heading: Coordinate = Field(
         default=0.0, description="Private. Where a bearing of 0 points: degrees clockwise from +y, or from north."
     )
@@ -111,7 +115,7 @@ class AgentEntry(Section):
             (target, Reading(kind, float(value), fine=fine(value)))
             for kind in READINGS
             for target, value in getattr(self, kind).items()
-        ]
+        ] + [(SURVEY, Reading("survey", value, other=other)) for other, value in (self.survey or {}).items()]
 
     _term: tuple[Any, Any] | None = PrivateAttr(default=None)
 
@@ -148,6 +152,9 @@ class Ranging(Section):
     speed: Positive = Field(default=LIGHT, description="Of the signal whose arrivals are timed, in lengths a second.")
     path_loss: Annotated[float, Field(ge=0.1, le=20), Numeric] | None = Field(
         default=None, description="rssi falls by 10 path_loss dB at ten times the distance. Learned when left out."
+    )
+    dimensions: Annotated[int, Field(ge=2, le=3), Numeric] | None = Field(
+        default=None, description="For a survey in which nobody has a position: 2, the default, or 3."
     )
     learn_offset: bool = Field(default=False, description="Estimate the ranges' systematic offset from past solves.")
     max_age: Positive | None = Field(
@@ -319,8 +326,13 @@ class Document(Section):
 
     @property
     def dimension(self) -> int | None:
-        known = next((entry.position for entry in self.agents.values() if entry.position), self.problem.region)
-        return len(known) if known else None
+        return next((len(entry.position) for entry in self.agents.values() if entry.position), self.stated_dimension)
+
+    @property
+    def stated_dimension(self) -> int | None:
+        """As far as the public settings show it."""
+        stated = self.problem.dimensions if isinstance(self.problem, Ranging) else None
+        return stated or len(self.problem.region or ()) or None
 
     @cached_property
     def graph(self) -> Graph:
@@ -328,6 +340,10 @@ class Document(Section):
             positions = {name: entry.position for name, entry in self.agents.items() if entry.position}
             if absent := [name for name in self.agents if name not in positions]:
                 cause = f"a radius needs every agent's position, and that of {absent[0]!r} is not known here"
+                if any(entry.survey is not None for entry in self.agents.values()):
+                    raise self.error(
+                        ("links",), f"{cause}: agents must talk to survey, so list the links or name a shape"
+                    )
                 raise self.error(("links",), f"{cause}: list the links, as `run` and `deploy` do for each agent")
         try:
             if isinstance(self.links, Radius):
@@ -351,12 +367,19 @@ class Document(Section):
             other: entry if other == name else blank.model_copy(update={"url": entry.url}) if entry.url else blank
             for other, entry in self.agents.items()
         }
+        if name and self._surveys(name):
+            agents[name] = agents[name].model_copy(update={"survey": {}})
         part = self.model_copy(
             update={"agents": agents, "links": list(self.graph.links), "truth": {}, "floor_plan": None}
         )
         part.__dict__["graph"] = self.graph
         part._origin = replace(self._origin, private="none", only=name)
         return part
+
+    def _surveys(self, name: str) -> bool:
+        """Whether only the other agents' distances place this one, so that its part has to say that it is surveyed."""
+        entry = self.agents[name]
+        return isinstance(self.problem, Ranging) and not (entry.position or entry.data) and entry.survey is None
 
     def document(self) -> dict[str, Any]:
         """The topology as JSON data. `build` and `load` read it back; give them `only` for a part."""

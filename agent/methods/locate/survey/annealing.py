@@ -1,0 +1,111 @@
+"""The search for the layout that fits best.
+
+lift      descend with an axis to spare, through which a folded part can swing back
+flatten   drop that axis and descend again
+pin       turn the layout onto the known sensors, both ways up, and hold those still
+anneal    fold groups of sensors over and throw others about, until that no longer finds a better layout
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from agent.arrays import Array
+from agent.methods.base import Steps
+from agent.methods.locate.survey import starts
+from agent.methods.locate.survey.distances import Distances
+from agent.methods.locate.survey.folds import folded, mirrored
+from agent.methods.locate.survey.layout import Layout
+from agent.methods.locate.survey.noise import Noise
+from agent.methods.locate.survey.relax import Chains, relax
+from agent.topology import Ensemble
+
+LIFT, FLATTEN, PIN, ANNEAL = range(4)
+# The most sums in one turn of each stage, and the most turns.
+SUMS = (7, 8, 10, 10)
+MAX_TURNS = 30
+# Chains at an effort of 1: fresh starts, kicks, and the fewest and most folds.
+STARTS, KICKS, FOLDS = 4, 8, (6, 40)
+# The noise, in typical distances, cools by this factor in each turn that finds nothing.
+KICK, COOLING = 0.8, 0.6
+# Such turns in a row that end the search: if the noise has never helped, and if it has.
+PATIENCE = (2, 4)
+# A fold is tried if, before the other sensors give way, it costs at most this many times what a tie may.
+GIVE = 30
+
+
+class Progress(NamedTuple):
+    """All that it takes to carry on."""
+
+    turn: int
+    left: int
+    """Turns that may yet find nothing."""
+    spent: int
+    """Sums of this turn."""
+    x: Array
+
+
+@dataclass(frozen=True)
+class Annealing:
+    settings: Ensemble
+    seed: int
+    sigma: float | None
+    keep: Callable[[Progress], None]
+
+    def cold(self, layout: Layout) -> Progress:
+        x = starts.unfolded(_lifted(layout), None, self._many(STARTS), self.seed, LIFT)
+        return Progress(LIFT, PATIENCE[0], 0, x * np.append(np.ones(layout.dimension), 0.3))
+
+    def search(self, layout: Layout, own: Distances, at: Progress) -> Steps[Chains]:
+        """The best layout, and after it the others that the last turn ended at."""
+        slack = np.inf if at.turn == LIFT else 0.0
+        while True:
+
+            def keep(spent: int, x: Array, at: Progress = at) -> None:
+                self.keep(at._replace(spent=at.spent + spent, x=x))
+
+            loosened, sums = at.turn < PIN, max(SUMS[min(at.turn, ANNEAL)] - at.spent, 1)
+            chains = yield from relax(
+                _lifted(layout) if at.turn == LIFT else layout,
+                replace(own, lengths=None) if loosened else own,
+                at.x,
+                sums=sums,
+                tolerance=0.02 if loosened else 1e-3,
+                slack=slack,
+                loosened=loosened,
+                keep=keep,
+            )
+            best, left = chains.best(), at.left
+            noise = Noise.of(float(best.cost[0]), layout.spare, self.sigma)
+            if at.turn >= ANNEAL:
+                helped = best.cost[0] < chains.cost[0] - 0.2 * noise.variance - 0.003 * best.cost[0]
+                left = PATIENCE[1] if helped else left - 1 if self.settings.noise else 0
+                if not left or at.turn >= MAX_TURNS:
+                    break
+            slack = noise.margin if at.turn >= PIN else 0.0
+            at = Progress(at.turn + 1, left, 0, self._next(layout, at.turn + 1, left, chains, noise))
+        best = yield from relax(layout, own, best.x, sums=25, tolerance=1e-7)
+        return Chains(np.concatenate([best.x, chains.x]), np.concatenate([best.strain, chains.strain]))
+
+    def _next(self, layout: Layout, turn: int, left: int, chains: Chains, noise: Noise) -> Array:
+        best = chains.best()
+        x = best.x[0]
+        if turn == FLATTEN:
+            redrawn = starts.unfolded(layout, x, self._many(STARTS), self.seed, turn)
+            return np.concatenate([starts.flattened(chains.x), redrawn])
+        if turn == PIN:
+            return starts.aligned(layout, chains.x[np.argsort(chains.cost, kind="stable")[:2]])
+        found = [best.x, folded(layout, x, *FOLDS, GIVE * noise.margin), mirrored(x, ~layout.known, layout.known)[None]]
+        if self.settings.noise and not layout.known.all():
+            size = self.settings.noise * KICK * COOLING ** (left == 1)
+            found.append(starts.kicked(layout, x, best.strain[0], self._many(KICKS), size, self.seed, turn))
+        return np.concatenate(found)
+
+    def _many(self, usual: int) -> int:
+        return int(np.clip(round(usual * self.settings.effort), 1, 16 * usual))
+
+
+def _lifted(layout: Layout) -> Layout:
+    return replace(layout, places=np.pad(layout.places, ((0, 0), (0, 1))))
