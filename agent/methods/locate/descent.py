@@ -43,18 +43,18 @@ class Kept(NamedTuple):
     age: int
     """The sums that an unfinished search has taken."""
     turn: int
-    shrink: float
+    factor: float
     """Of the default loss scale."""
 
     def state(self) -> State:
-        course = np.array([self.age, self.turn, self.shrink], dtype=float)
+        course = np.array([self.age, self.turn, self.factor], dtype=float)
         census = {"sums": self.census.total.sums, "least": self.census.total.least}
         return census | {"x": self.x, "unknowns": self.unknowns, "spent": 1.0 * self.spent, "course": course}
 
     @classmethod
     def of(cls, sensor: Sensor, state: State) -> "Kept":
-        census, (age, turn, shrink) = Census(sensor, Share(state["sums"], state["least"])), state["course"].tolist()
-        return cls(census, state["x"], state["unknowns"], state["spent"] > 0, int(age), int(turn), shrink)
+        census, (age, turn, factor) = Census(sensor, Share(state["sums"], state["least"])), state["course"].tolist()
+        return cls(census, state["x"], state["unknowns"], state["spent"] > 0, int(age), int(turn), factor)
 
 
 class Descent:
@@ -118,7 +118,7 @@ class Descent:
         spent, best = homing.copy(), slice(chains.best, chains.best + 1)
         spent[best] = False
         onward = np.where(chains.uphill[:, None], chains.x, chains.trial)
-        task.keep(Kept(self.census, onward, chains.guess, spent, age, kept.turn, kept.shrink).state())
+        task.keep(Kept(self.census, onward, chains.guess, spent, age, kept.turn, kept.factor).state())
         progress = min(age / PATIENCE, 0.95)
         task.show(
             Estimate((task.target,), chains.x[best], chains.fit.cost[best], temperature, chains.x[None], progress)
@@ -141,7 +141,7 @@ def starts(sensor: Sensor, census: Census, kept: Kept | None, settings: Ensemble
     if census.unknowns and census.unknowns == kept.census.unknowns:
         unknowns[:] = kept.unknowns[0]
         unknowns[rows] = kept.unknowns[rows]
-    return Kept(census, x, unknowns, np.zeros(count, dtype=bool), kept.age, turn, kept.shrink)
+    return Kept(census, x, unknowns, np.zeros(count, dtype=bool), kept.age, turn, kept.factor)
 
 
 @lru_cache(maxsize=2 * TURNS)

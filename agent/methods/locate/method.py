@@ -18,7 +18,7 @@ from agent.methods.locate import posterior, trust
 from agent.methods.locate.census import Census, share, sift
 from agent.methods.locate.descent import WARM, Descent, Kept, starts
 from agent.methods.locate.offset import Offset
-from agent.methods.locate.outliers import narrowed, tunable, vindicated
+from agent.methods.locate.outliers import tuned, tunable, vindicated
 from agent.methods.locate.stopping import Minima
 from agent.problems.sensing import Sensor
 from agent.readings import Reading
@@ -80,7 +80,7 @@ class Locate:
         if kept is None or not (task.resumed or self._portable(kept.census)):
             return Census(sensor, (yield mine)), None
         old, start = kept.census, starts(sensor, kept.census, kept, self._settings, self._seed)
-        descent = Descent(sensor, readings, old, start.x, start.unknowns, kept.shrink if task.resumed else 1.0)
+        descent = Descent(sensor, readings, old, start.x, start.unknowns, kept.factor if task.resumed else 1.0)
         terms, at = descent.own()
         total: Share = yield Share(np.append(terms, mine.sums), np.append(checksum(at), mine.least))
         checked(total.least[:2])
@@ -112,14 +112,14 @@ class Locate:
             descent, start = begun
         else:
             start = starts(sensor, census, kept, self._settings, self._seed)
-            descent = Descent(sensor, readings, census, start.x, start.unknowns, start.shrink if task.resumed else 1.0)
+            descent = Descent(sensor, readings, census, start.x, start.unknowns, start.factor if task.resumed else 1.0)
             task.keep(start.state())
         if not hurried:
             yield from descent.anneal(task, start, self._settings, self._seed)
         minima = yield from descent.settle(task, start, hurried=hurried)
-        shrink = start.shrink if tunable(sensor, census) else 1.0
+        factor = start.factor if tunable(sensor, census) else 1.0
         if tunable(sensor, census) and not task.resumed:
-            minima, shrink = yield from narrowed(sensor, census, readings, minima)
+            minima, factor = yield from tuned(sensor, census, readings, minima)
 
         solution = yield from trust.judge(sensor, readings, census, minima)
         terms = descent.chains.terms
@@ -129,9 +129,9 @@ class Locate:
         if sensor.problem.learn_offset:
             solution.offset = terms.given.get("offset", 0.0)
             yield from self._offset.observe(sensor, readings, census, minima, unknowns)
-        return Found(solution, census, unknowns), _finished(start, census, minima, shrink)
+        return Found(solution, census, unknowns), _finished(start, census, minima, factor)
 
 
-def _finished(start: Kept, census: Census, minima: Minima, shrink: float) -> Kept:
+def _finished(start: Kept, census: Census, minima: Minima, factor: float) -> Kept:
     x = minima.x[:WARM]
-    return Kept(census, x, minima.unknowns[:WARM], np.zeros(len(x), dtype=bool), 0, start.turn, shrink)
+    return Kept(census, x, minima.unknowns[:WARM], np.zeros(len(x), dtype=bool), 0, start.turn, factor)

@@ -30,6 +30,8 @@ MARGIN, FALL = 1.0, 0.4
 BLURRED = 0.5
 # With no sigma, the usual one counts as this many readings.
 PRIOR_READINGS = 1.0
+# The mean leans to the loud sensors by this power of the mean squared distance from them.
+LEAN = 3.0
 # The values at which an unknown with bounds is tried.
 GRID = 21
 
@@ -64,7 +66,8 @@ def averaged(
     points = space.move(np.tile(origin, (len(steps), 1)), steps)
     at = {name: unknowns.get(name, UNKNOWNS[name].usual) for name in census.wanted}
     own = _quadratic(sensor, readings, census, points, unknowns | at, minima.x[:1])
-    cost = Fit((yield from summed(own, steps / census.scale)), len(at))
+    total = yield from summed(own, steps / census.scale)
+    cost, astray = Fit(total[:, :-1], len(at)), total[:, -1]
 
     embedded = space.embed(points)
     outside = np.square(np.maximum(np.maximum(census.low - embedded, embedded - census.high), 0)).sum(1)
@@ -73,13 +76,15 @@ def averaged(
     chance[(~space.pinned & ((points <= space.low) | (points >= space.high))).any(1)] -= 1e3
     weights = np.exp(chance - chance.max())
     weights /= weights.sum()
-    mean = weights @ steps
+    if weights.max() > 0.2:
+        return best  # The readings are sharper than the cloud is dense.
+    # Sensors of unknown power differ in gain too, which the model lacks. Leaning to the loud ones is robust to that.
+    leaning = weights * (astray.min() / astray) ** LEAN if astray.min() > 0 else weights
+    mean = leaning @ steps / leaning.sum()
     apart, x = steps - mean, space.move(origin[None], mean[None])
     distances = np.linalg.norm(apart, axis=1)
     order = distances.argsort()
     r95 = float(distances[order][np.searchsorted(weights[order].cumsum(), LEVEL)])
-    if weights.max() > 0.2:
-        return best  # The readings are sharper than the cloud is dense.
 
     terms = census.terms._replace(columns=census.unknowns)
     total = yield from summed(sensor.expand(readings, terms, x, unknowns), mean / census.scale)
@@ -106,20 +111,24 @@ def averaged(
 def _quadratic(
     sensor: Sensor, readings: list[Reading], census: Census, points: Array, given: dict[str, float], best: Array
 ) -> Array:
-    """At each point, the squared errors as a `Fit` in the unknowns. A robust loss weighs each as it did at `best`."""
+    """At each point, the squared errors as a `Fit` in the unknowns. A robust loss weighs each as it did at `best`.
+
+    A last column has the squared distance from the sensor, times how loud it hears the target.
+    """
     size, terms = len(census.wanted), census.terms._replace(columns=())
-    total = np.zeros((len(points), 1 + size + size * size))
+    total = np.zeros((len(points), 2 + size + size * size))
     for reading in readings:
         kind = sensor.kinds[reading.kind]
-        weight = sensor.noise(kind, terms)[0] ** -2
-        if sensor.robust:
-            weight *= Fit(sensor.expand([reading], terms, best, given), best.size).tallies[0, 2]
+        heeded = Fit(sensor.expand([reading], terms, best, given), best.size).tallies[0, 2] if sensor.robust else 1.0
+        weight = heeded * sensor.noise(kind, terms)[0] ** -2
         error, _, by, _ = kind.predict(reading, points, given)
         slope = np.zeros((len(points), size))
         for column, name in enumerate(census.wanted):
             slope[:, column] = by.get(name, 0.0)
         outer = (slope[:, :, None] * slope[:, None]).reshape(len(points), -1)
-        total += weight * np.hstack([error[:, None] ** 2, 2 * error[:, None] * slope, 2 * outer])
+        total[:, :-1] += weight * np.hstack([error[:, None] ** 2, 2 * error[:, None] * slope, 2 * outer])
+        if loudness := kind.loudness(reading):
+            total[:, -1] += heeded**4 * loudness * sensor.space.sight(kind.position, points)[0] ** 2
     return total
 
 

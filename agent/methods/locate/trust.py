@@ -15,8 +15,9 @@ from agent.problems.space import TINY, Globe, Plane
 from agent.readings import Reading
 from agent.results import Alternative, FixStatus, Solution
 
-# Errors of this many sigmas contradict the answer. With no sigma, the usual one for the layout stands in.
+# Errors of this many sigmas contradict the answer, or of ranges with no sigma, this fraction of the layout's size.
 CONTRADICTION = 5.0
+GROSS = 0.25
 # With no sigma, readings disagree when their root-mean-square error is above this many of the usual ones.
 DISAGREEMENT = 1.7
 # Geometry is poor when a reading's error grows by more than this factor in the position, and singular past the next.
@@ -108,7 +109,8 @@ def judge(sensor: Sensor, readings: list[Reading], census: Census, minima: Minim
 
 
 def _contradicted(census: Census, noise: Noise, size: float) -> bool:
-    return noise.scatter > (CONTRADICTION * usual(census, size)) ** 2 * max(noise.spare, 1)
+    limit = GROSS * size if census.bare and not census.stated else CONTRADICTION
+    return noise.scatter > limit**2 * max(noise.spare, 1)
 
 
 def _size(sensor: Sensor, readings: list[Reading], census: Census, minima: Minima, noise: Noise) -> Steps[float]:

@@ -76,6 +76,10 @@ class Kind(ABC):
         """The distance to the target, if the reading gives it."""
         return None
 
+    def loudness(self, reading: Reading) -> float:
+        """A weight that grows as the target comes nearer, if the reading says little more than that."""
+        return 0.0
+
     @abstractmethod
     def predict(self, reading: Reading, x: Array, given: Given) -> Prediction:
         """For one point x of shape (d,), or for many of shape (m, d)."""

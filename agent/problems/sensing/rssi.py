@@ -35,6 +35,9 @@ class Rssi(Kind):
     def usual(size: float) -> float:
         return 4.0
 
+    def loudness(self, reading: Reading) -> float:
+        return float(10 ** (min(measured(reading), 0.0) / 20)) if "power" in self.unknowns else 0.0
+
     def predict(self, reading: Reading, x: Array, given: Given) -> Prediction:
         power, path_loss = (self._stated.get(name, given.get(name, prior.usual)) for name, prior in self.priors.items())
         distance, away, _ = self.space.sight(self.position, x)
