@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from agent.service.wire import encode
+from benchmarks.central import KINDS, measure, random_layout
 from coordinator.simulate import Simulation, simulate
-from tests.support.central import KINDS, measure, random_layout
 
 UNITS = [(1, 0), (1e3, 0), (1e-3, 0), (1, 5e6)]
 

@@ -19,9 +19,9 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from agent.topology import load
+from benchmarks.central import Layout
 from coordinator.replay.recording import Recording
 from coordinator.replay.truth import read_truth
-from tests.support.central import Layout
 
 
 def replay(file, ranges, window):

@@ -12,8 +12,8 @@ import numpy as np
 
 from agent.errors import InputError
 from agent.topology import build
+from benchmarks.central import Layout, measure
 from coordinator.simulate import simulate
-from tests.support.central import Layout, measure
 
 CASES = [("complete", 30, 1), ("star", 30, 1), ("ring", 8, 1), ("ring", 30, 1), ("ring", 100, 1)]
 CASES += [("geometric", 30, 1), ("geometric", 100, 1), ("geometric", 300, 1), ("geometric", 1000, 1), ("ring", 8, 100)]

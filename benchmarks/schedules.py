@@ -15,8 +15,8 @@ from agent.methods.base import Outcome, Share
 from agent.node import Node
 from agent.readings import Readings
 from agent.results import Solution
+from benchmarks.central import KINDS, Layout, measure, random_layout
 from benchmarks.memory import MemoryNetwork
-from tests.support.central import KINDS, Layout, measure, random_layout
 
 DEADLINE = 0.2
 FAULTS = ("kill", "restart", "freeze", "thaw", "lose", "delay", "one-way", "split", "heal", "jump", "readings", "drop")

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from benchmarks.central import Layout, measure
 from benchmarks.memory import MemoryNetwork
 from benchmarks.schedules import play
-from tests.support.central import Layout, measure
 
 DEADLINE, PERIOD = 0.5, 0.01
 POSITIONS = np.array([[10, 0], [5, 9], [-5, 8], [-10, 1], [-4, -9], [6, -8.0]])

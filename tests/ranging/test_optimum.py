@@ -4,7 +4,7 @@ from pyproj import Geod, Transformer
 from scipy.optimize import least_squares
 
 import annealnet
-from tests.support.central import KINDS, Layout, measure, random_layout
+from benchmarks.central import KINDS, Layout, measure, random_layout
 
 
 @pytest.mark.parametrize("kind", KINDS)

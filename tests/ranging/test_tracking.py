@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.central import KINDS, Layout, measure, random_layout
 from coordinator.simulate import Simulation
-from tests.support.central import KINDS, Layout, measure, random_layout
 
 HEXAGON = np.array([[0, 0], [10, -1], [20, 0], [20, 12], [10, 13], [0, 12.0]])
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import annealnet
-from tests.support.central import Layout, measure
+from benchmarks.central import Layout, measure
 
 SQUARE = np.array([[0, 0], [10, 0], [10, 10], [0, 10], [5, -2.0]])
 CEILING = np.array([[0, 0, 3], [8, 0, 3], [8, 6, 3], [0, 6, 3.0]])

@@ -18,7 +18,7 @@ from agent.methods.locate import posterior, trust
 from agent.methods.locate.census import Census, share, sift
 from agent.methods.locate.descent import WARM, Descent, Kept, starts
 from agent.methods.locate.offset import Offset
-from agent.methods.locate.outliers import tuned, tunable, vindicated
+from agent.methods.locate.outliers import tunable, tuned, vindicated
 from agent.methods.locate.stopping import Minima
 from agent.problems.sensing import Sensor
 from agent.readings import Reading
