@@ -8,6 +8,7 @@ from agent.methods import posing
 from agent.methods.base import Method
 from agent.methods.locate.method import Locate
 from agent.methods.locate.survey import Surveying
+from agent.methods.locate.track import Track
 from agent.methods.paper import Recursion
 from agent.methods.search import Search
 from agent.node import Node
@@ -21,7 +22,7 @@ def make_method(topology: Topology, name: str) -> Method:
     entry, problem, settings, seed = topology.agents[name], topology.problem, topology.method, topology.seed
     if isinstance(problem, Ranging):
         if isinstance(settings, Ensemble):
-            return Surveying(topology, name, partial(Locate, settings=settings, seed=seed))
+            return Surveying(topology, name, partial(Track if problem.track else Locate, settings=settings, seed=seed))
         landscape = partial(posing.of_sensor, Sensor(problem, entry))
     else:
         region, term = np.array(problem.region), entry.term

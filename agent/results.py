@@ -16,6 +16,14 @@ class Alternative(BaseModel):
     cost: float
 
 
+class Motion(BaseModel):
+    """What a smoother needs to know of a tracked fix."""
+
+    since: float = Field(description="When the track began. Fixes with the same value follow from one another.")
+    covariance: list[list[float]] = Field(description="Of x and the velocity, from the errors that average out.")
+    agility: list[float] = Field(description="The variance that the velocity gains in a second, along each axis.")
+
+
 class Solution(BaseModel):
     """The answer for one target, and how far to trust it."""
 
@@ -35,6 +43,10 @@ class Solution(BaseModel):
     r95: float | None = Field(default=None, description="The truth is within this distance of x 95 times in 100.")
     time: float | None = Field(default=None, description="The moment that x describes, in seconds since 1970.")
     velocity: list[float] | None = Field(default=None, description="Of a tracked target, in lengths a second.")
+    motion: Motion | None = None
+    discarded: dict[str, int] | None = Field(
+        default=None, description="Of a tracked target's readings so far: how many were repeated, late or off_clock."
+    )
     solve: str | None = Field(default=None, description="Names the solve of this target. No other has the name.")
     agents: list[str] = Field(default=[], description="The agents over whose terms x is the optimum.")
     rounds: int | None = Field(default=None, description="How many rounds that solve took.")

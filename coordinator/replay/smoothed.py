@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from agent.methods.locate.track import Smoother
-
 from agent.results import Solution
 from agent.topology import Ranging
 from coordinator.replay.fixes import Replayed

@@ -1,0 +1,109 @@
+"""One sensor's private part in following its targets."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from agent.arrays import Array
+from agent.methods.base import Steps
+from agent.methods.locate.track.course import Course, staged
+from agent.methods.locate.track.evidence import Ear, Evidence, Heard, Usual
+from agent.methods.locate.track.motion import Belief
+from agent.methods.locate.track.timing import Clock, agreed, when
+from agent.methods.locate.track.update import Fit, Stage
+from agent.problems.sensing import KINDS, Sensor
+from agent.readings import Reading
+
+SLOT = {name: 2 * at for at, name in enumerate(KINDS)}
+# Arrivals are of one emission if they imply that it set off at moments this near, in distances to the sensors.
+SAME_EMISSION = 0.7
+# A sensor's own offset is held near 0 as if this many readings had shown none. It follows the second number.
+OFFSET_PRIOR, OFFSET_MEMORY = 400, 2000
+
+
+class Learned(NamedTuple):
+    """What a sensor takes from a moment."""
+
+    ears: Mapping[str, Ear] = {}
+    errors: Mapping[str, float] = {}
+    """By kind, for the sensor's offsets."""
+    lesson: list[float] | None = None
+    offset: float | None = None
+    """The target's own, if the readings show it."""
+
+    @classmethod
+    def of(cls, fit: Fit, evidence: Evidence, ears: Mapping[str, Ear]) -> "Learned":
+        at = fit.stage.frame.offset_at
+        offset = None if at is None else fit.belief.mean.item(at)
+        return cls(*evidence.learn(ears, fit.step, fit.covariance, fit.kept, fit.forward), offset)
+
+    def afresh(self) -> "Learned":
+        """What still holds when the track has gone on without this sensor."""
+        return Learned({name: ear._replace(leak=None, wild=False) for name, ear in self.ears.items()})
+
+
+class Follower:
+    def __init__(self, sensor: Sensor) -> None:
+        self.sensor, self.space = sensor, sensor.space
+        self._offsets: dict[str, float] = {}
+        """By how much this sensor reads high, for each kind and whatever the target."""
+        self._counts: dict[str, int] = {}
+        self._usual = Usual()
+        learn = sensor.problem.learn_offset
+        self.needs = {name: {u for u in kind.unknowns if learn or u != "offset"} for name, kind in sensor.kinds.items()}
+        """The unknowns that each kind of reading depends on."""
+
+    def calibrate(self, learned: Learned) -> None:
+        if learned.offset is not None:
+            usual, count = self._usual
+            self._usual = Usual(usual + (learned.offset - usual) / min(1 + count / 4, OFFSET_PRIOR), count + 1)
+        for name, error in learned.errors.items():
+            count = self._counts[name] = self._counts.get(name, 0) + 1
+            self._offsets[name] = self._offsets.get(name, 0.0) + error / min(OFFSET_PRIOR + count, OFFSET_MEMORY)
+
+    def corrected(self, reading: Reading, common: float) -> Reading:
+        """For the search: a range without the offsets that are known."""
+        if not (length := self.sensor.kinds[reading.kind].reach(reading)):
+            return reading
+        return reading._replace(value=max(length - common - self._offsets.get(reading.kind, 0.0), 1e-3 * length))
+
+    def one_emission(self, course: Course, x: Array, readings: list[Reading]) -> Steps[tuple[list[Reading], float]]:
+        """The readings without any arrivals but those of the newest emission, and about when that set off."""
+        if "emitted" not in course.unknowns:
+            return readings, 0.0
+        speed, implied = self.sensor.problem.speed, {}
+        for reading in readings:
+            if (kind := self.sensor.kinds[reading.kind]).clocked and reading.value is not None:
+                ahead = float(kind.predict(reading, x, {"epoch": reading.value}).error)
+                implied[reading] = reading.value - ahead / speed
+        newest = implied[max(implied, key=when)] if implied else None
+        group = yield from agreed(newest, SAME_EMISSION * course.habits.scale / speed, 1)
+        low, high = group or (math.inf, -math.inf)
+        chosen = [reading for reading in readings if reading not in implied or low <= implied[reading] <= high]
+        return chosen, low if group else 0.0
+
+    def prepare(
+        self,
+        course: Course,
+        belief: Belief,
+        clock: Clock,
+        readings: list[Reading],
+        ears: Mapping[str, Ear],
+        epoch: float,
+    ) -> tuple[Stage, Evidence]:
+        sensor, noise, heard = self.sensor, course.noise, []
+        blur = math.ulp(epoch) * sensor.problem.speed
+        stage = staged(self.space, belief, course.habits, course.unknowns, clock.beat, clock.interval, epoch, blur)
+        for reading in readings:
+            name = reading.kind
+            kind = sensor.kinds[name]
+            if reading.value in kind.blanks:
+                # Most likely the device's way to say that it has no reading.
+                error = float(kind.predict(reading, belief.x, {}).error)
+                if abs(error) > 3 * kind.usual(course.habits.scale):
+                    continue
+            slot = SLOT[name] + (kind.sigma is not None)
+            sigma = (kind.sigma or noise.guess.item(slot)) * math.sqrt(noise.variance.item(slot))
+            after, offset = when(reading) - course.time, self._offsets.get(name, 0.0)
+            heard.append(Heard(reading, kind, slot, after, sigma, offset, ears.get(name) or Ear()))
+        return stage, Evidence(stage.frame, sensor, heard, self._usual, any(ear.wild for ear in ears.values()))
