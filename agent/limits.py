@@ -46,7 +46,8 @@ MAX_UNREAD_SECONDS = 60.0
 MAX_WAITING_MESSAGES = 2_000
 MAX_HISTORY_ROUNDS = 12_000
 MAX_HISTORY_BYTES = 4 * 2**20
-MAX_RESULTS_BYTES = 4 * 2**20
+# Of recent results, and again of recent fixes.
+MAX_RESULTS_BYTES = 2**20
 # One reply of /history: its rows, the numbers in them, and the chains of one target in one row.
 MAX_REPLY_ROWS = 2_000
 MAX_REPLY_NUMBERS = 20_000

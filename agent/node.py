@@ -96,7 +96,7 @@ class Node:
         joining = (n for r in reports if r.solutions and r.target in groups for n in groups[r.target].hearers.living())
         result = result_of(self.name, reports, {*self.view.missing, *joining}, self.answers.own)
         result.solving, result.time = any(group.busy for group in groups.values()), self.answered_at
-        if not (result.agents or result.solving) and self.around.started:
+        if not (result.agents or result.solving) and self.around.started and self.answers.everywhere:
             result.agents = sorted(self.view.members)  # who all take part in finding that there is nothing to solve
         if result.solving and self.status == "solving":
             result.status, result.reason = "solving", None
@@ -109,14 +109,21 @@ class Node:
         if solve and not (readings or replace):
             self.work.nudge()
 
-    def receive(self, sender: str, frame: Frame, now: float) -> None:
-        for message in self.around.receive(sender, frame, now):
+    def receive(self, sender: str, frame: Frame, now: float) -> bool:
+        """False if the frame gives no cause for a tick."""
+        around = self.around
+        messages = around.receive(sender, frame, now)
+        if len(messages) == 1 and type(step := messages[0]) is Step:
+            self._mixing.receive(sender, step)
+            return self._mixing.ready() or around.changed or not around.quiet
+        for message in messages:
             if type(message) is Step:
                 self._mixing.receive(sender, message)
             elif type(message) is Records or type(message) is Ready:
-                self.around.learn(sender, message, now)
+                around.learn(sender, message, now)
             else:
                 self.work.receive(sender, message, now)
+        return True
 
     def tick(self, now: float, wall: float = 0.0) -> list[tuple[str, Frame]]:
         """Take one step if it is time. `now` is monotonic; `wall` only paces the steps, and may jump."""

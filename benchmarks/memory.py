@@ -97,8 +97,7 @@ class MemoryNetwork:
     def _deliver(self, name, sender, frame):
         if name in self._frozen:
             self._frozen[name].append((sender, frame))
-        elif name in self.nodes:
-            self.nodes[name].receive(sender, frame, self.now)
+        elif name in self.nodes and self.nodes[name].receive(sender, frame, self.now):
             self._tick(name)
 
     def _tick(self, name):

@@ -49,9 +49,7 @@ class Walker(Protocol):
     x: Array
     failed: bool
     error: str
-
-    @property
-    def over(self) -> bool: ...
+    over: bool
 
     def step(self, states: Mapping[str, Array]) -> Array: ...
 

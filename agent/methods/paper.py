@@ -107,10 +107,7 @@ class Walk:
         self._links = [(o, link_up(seed, name, o, failure) if failure else None) for o in method.graph.neighbours[name]]
         self._term, self._credible = plan.landscape.term, plan.landscape.credible
         self._gradient = self._term(self.x)[1]
-
-    @property
-    def over(self) -> bool:
-        return self.failed or self.done >= self._settings.rounds
+        self.over = self.done >= self._settings.rounds
 
     def step(self, states: Mapping[str, Array]) -> Array:
         """The hot path of a network. Its arrays are tiny, so the time goes by the number of calls into numpy."""
@@ -124,6 +121,7 @@ class Walk:
             raise SolveError(diverged(t))
         cost, self._gradient = self._term(x)
         self.x, self.done = x, self.done + 1
+        self.over = self.done >= settings.rounds
         self.show(Estimate(self.plan.landscape.targets, x, cost, weights_t[2], None, self.done / settings.rounds))
         return x
 

@@ -14,7 +14,7 @@ from agent.results import AgentResult, Status
 
 class Answers:
     def __init__(self, around: Neighbourhood, everywhere: bool) -> None:
-        self._around, self._everywhere = around, everywhere
+        self._around, self.everywhere = around, everywhere
         self.reports: dict[str, Report] = {}
         """In the order in which they came."""
         self.news: deque[Report] = deque(maxlen=MAX_SITE_TARGETS)
@@ -41,7 +41,7 @@ class Answers:
         if not held or held.solve != report.solve:
             self.news.append(report)
             self._around.wants_step = True  # so that the history has a row for it
-        if self._everywhere:
+        if self.everywhere:
             self._around.spread(report, but={sender, *report.members})
         return True
 
@@ -54,7 +54,7 @@ class Answers:
             self.drop(target)
 
     def briefing(self) -> Iterator[Report]:
-        return iter(self.reports.values() if self._everywhere else ())
+        return iter(self.reports.values() if self.everywhere else ())
 
     def current(self) -> list[Report]:
         """Without those whose members have all gone."""

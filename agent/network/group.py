@@ -200,7 +200,7 @@ class Group:
         if exchange is self.plans.own:
             if isinstance(result, Outcome):
                 solve.conclude(result)
-            fault = f"{name}: {result}"[:MAX_REASON_LENGTH] if isinstance(result, SolveError) else ""
+            fault = _reason(name, result) if isinstance(result, SolveError) else ""
             share = result if isinstance(result, Share) else Share(NOTHING)
             head = self.target, exchange.plan.id, exchange.number, False, solve.sums, solve.rounds
             exchange.take(name, Sum(*head, context.answers.stamp(self.target), self.wanted, fault, share))
@@ -228,3 +228,8 @@ class Group:
         linger = TRACKING_LINGER + len(task.agents) if context.track else LINGER * (outcome.status != "waiting")
         if self._idle >= linger and not (self.permanent or task.readings or context.readings(self.target)):
             self.leave()
+
+
+def _reason(name: str, error: SolveError) -> str:
+    # An exception's text may hold half a surrogate pair, which JSON cannot carry.
+    return f"{name}: {error}"[:MAX_REASON_LENGTH].encode(errors="replace").decode()

@@ -68,9 +68,11 @@ class Mixing:
         return self.job
 
     def end(self) -> None:
-        assert self.walker and self.job
+        walker = self.walker
+        assert walker and self.job
         if isinstance(self.job.result, Exception):
-            self.walker.failed, self.walker.error = True, str(self.job.result)
+            walker.failed, walker.error = True, str(self.job.result)
+        walker.over |= walker.failed
         self.job = None
         self._around.spread(self._own(), steps=0)
 

@@ -25,11 +25,11 @@ class Work:
         problem, paper = topology.problem, isinstance(topology.method, Paper)
         ranging = problem if isinstance(problem, Ranging) else None
         self._around, self._readings, self._whole = around, readings, paper or not ranging
-        self._everywhere = not ranging or ranging.answers == "everywhere"
+        everywhere = not ranging or ranging.answers == "everywhere"
         self._track = bool(ranging and ranging.track and not paper)
         self._max_age = ranging and ranging.max_age
         self._placed = self._whole or topology.agents[around.name].position is not None
-        self.answers, self._meeting = Answers(around, self._everywhere), Meeting(around)
+        self.answers, self._meeting = Answers(around, everywhere), Meeting(around)
         shared = self._meeting, self.answers, method, self._track, not paper
         self.context = Context(around, *shared, self._snapshot, self.run, self._ended)
         self.groups: dict[str, Group] = {}
@@ -141,7 +141,7 @@ class Work:
                 del self.groups[target]
                 self.later.pop(target, None)
                 self.dirty.pop(target, None)
-                if not self._everywhere:
+                if not self.answers.everywhere:
                     self.answers.drop(target)
             if self._readings.changed and target == SURVEY:
                 self.take_readings(now)
@@ -149,7 +149,7 @@ class Work:
     def shown(self) -> list[Report]:
         """The reports that this agent serves."""
         reports = self.answers.current()
-        if self._everywhere or self._whole:
+        if self.answers.everywhere or self._whole:
             return reports
         heard = {target for target, group in self.groups.items() if group.hearers.hears}
         return [

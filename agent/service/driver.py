@@ -123,9 +123,11 @@ class Driver:
 
     def _deliver(self, sender: str, frames: list[Frame]) -> None:
         now = time.monotonic() - self._origin
+        stirred = False
         for frame in frames:
-            self.node.receive(sender, frame, now)
-        self._tick(now)
+            stirred |= self.node.receive(sender, frame, now)
+        if stirred:
+            self._tick(now)
 
     def _tick(self, now: float) -> None:
         node = self.node

@@ -8,27 +8,44 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json, to_json
 
 from agent.limits import MAX_HISTORY_BYTES, MAX_HISTORY_ROUNDS, MAX_REPLY_CHAINS, MAX_REPLY_NUMBERS, MAX_RESULTS_BYTES
 from agent.methods.base import Estimate
 from agent.network.answers import joint_name
 from agent.results import AgentResult, Fix, Status
 
-# Roughly what Python itself spends on a row, on a snapshot, and on one number of a result.
-ROW_BYTES, SNAPSHOT_BYTES, NUMBER_BYTES = 140, 160, 80
+# Roughly what Python itself spends on a row, and on a snapshot.
+ROW_BYTES, SNAPSHOT_BYTES = 140, 160
 
 Snapshot = tuple[str, bool, tuple[str, ...], bytes, float, bytes | None]
 """A solve's name and whether it is under way, and its estimate: the targets, x and then the costs as doubles, the
 temperature, and the chains if they have moved. That is half the size of arrays."""
 
 
+class _Endings:
+    """Results or fixes, held as JSON, which is a tenth of the size of their objects."""
+
+    def __init__(self) -> None:
+        # the last `after` that gets it, the round in which it ended, its text
+        self._held: deque[tuple[int, int, bytes]] = deque()
+        self._bytes = 0
+
+    def add(self, round_: int, with_round: bool, ending: AgentResult | Fix) -> None:
+        self._held.append((round_ - with_round, round_, to_json(ending, inf_nan_mode="null")))
+        self._bytes += ROW_BYTES + len(self._held[-1][2])
+        while self._bytes > MAX_RESULTS_BYTES and len(self._held) > 1:
+            self._bytes -= ROW_BYTES + len(self._held.popleft()[2])
+
+    def between(self, after: int, upto: int | None) -> list[Any]:
+        return [from_json(text) for last, at, text in self._held if after <= last and (upto is None or at <= upto)]
+
+
 class Recent:
     def __init__(self) -> None:
         # round, status, bytes, snapshots
         self._rows: deque[tuple[int, Status, int, tuple[Snapshot, ...]]] = deque()
-        # the last `after` that gets it, the round in which it ended, the result, its new fixes, bytes
-        self._results: deque[tuple[int, int, AgentResult, list[Fix], int]] = deque()
-        self._bytes = self._result_bytes = 0
+        self._results, self._fixes, self._bytes = _Endings(), _Endings(), 0
         self._chains: dict[tuple[str, ...], bytes] = {}
 
     def __len__(self) -> int:
@@ -62,12 +79,9 @@ class Recent:
 
     def add_result(self, round_: int, result: AgentResult, fixes: list[Fix], *, with_round: bool) -> None:
         """One that comes between rounds is also given to those who have already seen that round."""
-        numbers = sum((len(fix.x or ()) + 8) * (5 + len(fix.alternatives) + len(fix.covariance or ())) for fix in fixes)
-        size = NUMBER_BYTES * (numbers + 20 + 2 * len(result.solutions)) + 8 * len(result.agents + result.missing)
-        self._results.append((round_ - with_round, round_, result, fixes, size))
-        self._result_bytes += size
-        while self._result_bytes > MAX_RESULTS_BYTES and len(self._results) > 1:
-            self._result_bytes -= self._results.popleft()[-1]
+        self._results.add(round_, with_round, result)
+        for fix in fixes:
+            self._fixes.add(round_, with_round, fix)
 
     def after(self, after: int, limit: int, with_chains: bool) -> dict[str, Any]:
         """The fields `rows`, `results`, `fixes` and `more` of a `History`, as plain data, which is quicker."""
@@ -103,6 +117,6 @@ class Recent:
             if room <= 0:
                 break
         more = start + len(rows) < len(self._rows)
-        ended = [entry for entry in self._results if after <= entry[0] and not (more and entry[1] > rows[-1]["round"])]
-        fixes = [fix for entry in ended for fix in entry[3]]
-        return {"more": more, "rows": rows, "results": [entry[2] for entry in ended], "fixes": fixes}
+        upto = rows[-1]["round"] if more else None
+        results, fixes = self._results.between(after, upto), self._fixes.between(after, upto)
+        return {"more": more, "rows": rows, "results": results, "fixes": fixes}

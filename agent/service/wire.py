@@ -230,8 +230,7 @@ def _are_names(names: object, most: int) -> TypeGuard[list[str]]:
 
 
 def _to_json(value: object) -> bytes:
-    text = json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=_plain)
-    return text.encode(errors="replace")  # an exception's text may hold half a surrogate pair
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=_plain).encode(errors="replace")
 
 
 def _plain(value: Any) -> Any:

@@ -58,7 +58,7 @@ def test_memory_is_bounded_with_many_targets_chains_and_results():
             recent.add_result(round_, result, [Fix.of(*item) for item in solutions.items()], with_round=True)
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert held < 1.25 * (MAX_HISTORY_BYTES + MAX_RESULTS_BYTES)
+    assert held < 1.25 * (MAX_HISTORY_BYTES + 2 * MAX_RESULTS_BYTES)
     reply = recent.after(-1, 2000, True)
     assert reply["more"] and len(reply["rows"]) < 10
 
@@ -80,7 +80,7 @@ def test_a_result_comes_with_its_round_and_a_stall_between_rounds_is_not_missed(
         recent.add_round(round_, "solving", [("s", True, None)])
     recent.add_result(7, answer, [], with_round=True)
     assert (rounds(cut := recent.after(0, 2, False)), cut["results"]) == ([1, 2], [])
-    assert (rounds(rest := recent.after(2, 2, False)), rest["results"]) == ([7], [answer])
+    assert (rounds(rest := recent.after(2, 2, False)), rest["results"]) == ([7], [answer.model_dump()])
     assert recent.after(7, 2, False)["results"] == []
     recent.add_result(7, stall, [], with_round=False)
-    assert recent.after(7, 2, False) == {"more": False, "rows": [], "results": [stall], "fixes": []}
+    assert recent.after(7, 2, False) == {"more": False, "rows": [], "results": [stall.model_dump()], "fixes": []}
