@@ -52,6 +52,14 @@ if TYPE_CHECKING:
     from coordinator.minimize import Minimum, minimize
     from coordinator.replay.fixes import Replayed
 else:
+    _HOMES = {
+        "agent.errors": ("InputError", "RunError"),
+        "agent.results": ("Alternative", "Result", "Solution"),
+        "agent.topology": ("Topology",),
+        "coordinator.api": ("Fixes", "build", "load", "replay", "run", "simulate", "study"),
+        "coordinator.minimize": ("Minimum", "minimize"),
+        "coordinator.replay.fixes": ("Replayed",),
+    }
 
     def __getattr__(name):
         """On first use, so that `python -m annealnet` starts as the command does: quickly, and before numpy."""
@@ -60,8 +68,8 @@ else:
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         with past_users_files():
-            for module in "agent.errors", "agent.results", "agent.topology", "coordinator.api", "coordinator.minimize":
-                globals().update({key: value for key, value in vars(import_module(module)).items() if key in __all__})
+            for module, names in _HOMES.items():
+                globals().update({each: getattr(import_module(module), each) for each in names})
         return globals()[name]
 
     def __dir__():

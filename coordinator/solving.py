@@ -105,7 +105,7 @@ def _rounds(http: Client, url: str, after: int) -> Iterator[Best]:
         for row in reply["rows"]:
             after = row["round"]
             if TARGET in row["estimate"] and row["cost"].get(TARGET) is not None:
-                yield Best(after, row["estimate"][TARGET], row["cost"][TARGET], row.get("evaluations"))
+                yield Best(after, row["estimate"][TARGET], row["cost"][TARGET], row["evaluations"])
         more = reply["more"]
 
 

@@ -18,9 +18,9 @@ from agent.results import AgentResult, Fix, Status
 # Roughly what Python itself spends on a row, and on a snapshot.
 ROW_BYTES, SNAPSHOT_BYTES = 140, 160
 
-Snapshot = tuple[str, bool, tuple[str, ...], bytes, float, bytes | None]
+Snapshot = tuple[str, bool, tuple[str, ...], bytes, float, bytes | None, int | None]
 """A solve's name and whether it is under way, and its estimate: the targets, x and then the costs as doubles, the
-temperature, and the chains if they have moved. That is half the size of arrays."""
+temperature, the chains if they have moved, and the evaluations. That is half the size of arrays."""
 
 
 class _Endings:
@@ -69,7 +69,9 @@ class Recent:
                     if seen[targets] != self._chains.get(targets):
                         moved = seen[targets]
                         size += len(moved)
-            snapshots.append((name, working, targets, numbers, temperature, moved))
+            snapshots.append(
+                (name, working, targets, numbers, temperature, moved, estimate.evaluations if estimate else None)
+            )
             size += SNAPSHOT_BYTES + len(numbers)
         self._chains, rows = seen, self._rows
         rows.append((round_, status, size, tuple(snapshots)))
@@ -90,7 +92,7 @@ class Recent:
         room = MAX_REPLY_NUMBERS
         for round_, status, _, snapshots in islice(self._rows, start, start + limit):
             x, cost, chains, solves = {}, {}, dict[str, Any](), {}
-            for name, working, targets, data, _, moved in snapshots:
+            for name, working, targets, data, _, moved, _ in snapshots:
                 numbers, count = memoryview(data).cast("d").tolist(), len(targets)
                 d = len(numbers) // (count or 1) - 1
                 for n, target in enumerate(targets):
@@ -112,6 +114,7 @@ class Recent:
                     "cost": cost,
                     "temperature": float(max([snapshot[4] for snapshot in snapshots], default=0.0)),
                     "chains": chains or None,
+                    "evaluations": snapshots[0][6] if snapshots else None,
                 }
             )
             if room <= 0:

@@ -94,6 +94,7 @@ class Row(BaseModel):
     cost: dict[str, float] = Field(description="The network's under `ensemble`; this agent's own term under `paper`.")
     temperature: float
     chains: dict[str, list[list[float]]] | None = Field(None, description="On request, in rounds when they moved.")
+    evaluations: int | None = Field(None, description="Of a Python objective, so far.")
 
 
 class History(BaseModel):

@@ -17,6 +17,7 @@ EXAMPLE = Path("examples/five-sensors.yaml").absolute()
 def test_the_public_names_are_those_in_the_manual():
     manual = Path("docs/python.md").read_text()
     assert [name for name in annealnet.__all__ if f"`{name}" not in manual] == []
+    assert all(getattr(annealnet, name).__name__ == name for name in annealnet.__all__)
 
 
 def test_run_and_simulate_agree_inside_a_running_event_loop():
