@@ -23,9 +23,6 @@ from agent.readings import SURVEY, Readings, Submitted
 from agent.results import AgentResult, Status
 from agent.topology import Topology
 
-# Solves in a row, each ending with news for the next, after which the readings count as a stream.
-STREAM = 3
-
 
 class Node:
     def __init__(
@@ -70,7 +67,7 @@ class Node:
     @property
     def status(self) -> Status:
         for group in self.work.groups.values():
-            if group.busy and group.streak < STREAM and self.round:
+            if group.busy and not group.streaming and self.round:
                 return "solving"
         return status_of(self.work.shown())
 

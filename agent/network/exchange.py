@@ -88,7 +88,7 @@ def _merged(parts: list[Sum]) -> Sum:
             share = combine(shares)
         except SolveError as error:
             fault = str(error)
-    return Sum(*first[:5], max(rounds), max(stamps), any(more), fault, share)
+    return Sum(*first[:5], max(rounds), max(stamps), max(more), fault, share)
 
 
 def combine(shares: Sequence[Share]) -> Share:

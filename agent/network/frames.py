@@ -79,8 +79,8 @@ class Sum(NamedTuple):
     """Of the solve, along the longest chain of messages that led to this one."""
     stamp: int
     """Above that of every report on the target that these members know."""
-    more: bool
-    """One of them has news for another solve."""
+    more: int
+    """0 unless one of them has news for another solve, and then for how many solves in a row it has had news."""
     fault: str
     """Why one of them cannot go on."""
     share: Share

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
+
 from agent.errors import SolveError
 from agent.limits import MAX_REASON_LENGTH
 from agent.methods.base import NOTHING, Estimate, Method, Outcome, Pause, Share, Task
@@ -21,6 +23,8 @@ FEW = 3
 # Solves that an agent sits through with no reading before it leaves. Under `track` that is one more for each member,
 # since every reading may bring a solve of its own.
 LINGER, TRACKING_LINGER = 2, 8
+# New readings at one agent, with no rest between their solves, that make a stream.
+STREAM = 3
 
 
 @dataclass
@@ -57,11 +61,11 @@ class Group:
         """It has readings that wait for one."""
         self.stale = True
         """The plan may no longer be the right one."""
-        self.streak = 0
-        """Solves in a row that ended with another already wanted."""
+        self.streaming = False
+        """Some member's readings keep coming, so that there may never be a rest between solves."""
         self.heard_at = 0.0
         self._chosen: Exchange | None = None
-        self._index = self._idle = 0
+        self._index = self._idle = self._fed = 0
         self._waited: object = None
 
     @property
@@ -172,6 +176,7 @@ class Group:
         context = self._context
         task = Task(tuple(exchange.plan.hearers), self.target, context.readings(self.target), index=self._index)
         self.solve = solve = Solve(context.method, task._replace(show=self._show), exchange, self.plans.kept, now)
+        self._fed = min(self._fed + self.held, STREAM)
         self.wanted, self.held, self.name = False, False, solve.name
         if exchange.woken < exchange.number:
             exchange.wake(exchange.number)
@@ -203,7 +208,8 @@ class Group:
             fault = _reason(name, result) if isinstance(result, SolveError) else ""
             share = result if isinstance(result, Share) else Share(NOTHING)
             head = self.target, exchange.plan.id, exchange.number, False, solve.sums, solve.rounds
-            exchange.take(name, Sum(*head, context.answers.stamp(self.target), self.wanted, fault, share))
+            more = self.wanted * (self._fed + 1)
+            exchange.take(name, Sum(*head, context.answers.stamp(self.target), more, fault, share))
 
     def _end(self, solve: Solve, total: Sum, outcome: Outcome, now: float) -> None:
         context, task, exchange = self._context, solve.task, solve.exchange
@@ -213,7 +219,8 @@ class Group:
         self.stale |= len(self.plans.open) > 1 or self.hearers.claims != exchange.plan.hearers
         if total.more:  # which all the members know, so none needs waking
             self.wanted, exchange.woken = True, exchange.number
-        self.streak = self.streak + 1 if self.wanted else 0
+        self.streaming = self.wanted and (self.streaming or total.more >= STREAM)
+        self._fed *= self.wanted
         rounds, about = outcome.rounds or solve.rounds, {"solve": solve.name, "agents": list(task.agents)}
         solutions = {key: each.model_copy(update=about | {"rounds": rounds}) for key, each in outcome.solutions.items()}
         head = self.target, total.stamp, solve.name, exchange.plan.hearers
@@ -223,6 +230,10 @@ class Group:
             context.answers.add(report, now, own=outcome)
         if outcome.status in ("waiting", "stalled"):
             self.estimate = None
+        elif outcome.own is None and (answer := solutions.get(self.target)):
+            x, cost = np.array([answer.x]), np.array([answer.cost])
+            shown = self.estimate or Estimate((self.target,), x, cost, 0.0)
+            self.estimate = shown._replace(x=x, cost=cost, temperature=0.0, progress=1.0)
         context.ended(task, report)
         self._idle = 0 if task.readings else self._idle + 1
         linger = TRACKING_LINGER + len(task.agents) if context.track else LINGER * (outcome.status != "waiting")

@@ -30,7 +30,7 @@ KINDS: tuple[Any, ...] = get_args(Message)
 # kind, run, last, failed, targets, axes
 STEP = struct.Struct("<BQ??HH")
 # kind, plan, number, total, step, rounds, stamp, more, the bytes of the form
-SUM = struct.Struct("<BQQ?IIQ?I")
+SUM = struct.Struct("<BQQ?IIQBI")
 # kind, the bytes of the JSON
 OTHER = struct.Struct("<BI")
 DOUBLE = np.dtype("<f8")

@@ -214,7 +214,7 @@ def test_a_client_that_posts_and_waits_gets_the_answer_to_its_own_readings(layou
     layout.ranges = measure(POSITIONS, [-3, 1], np.random.default_rng(1), 0.2)
     for name, distance in zip(layout.names, layout.ranges, strict=True):
         net.post(name, {"tag": distance})
-        net.run(3 * PERIOD)
+        net.run(15 * PERIOD)
     assert net.run(10, until=lambda: net.nodes["s5"].status == "converged")
     assert net.nodes["s5"].result().estimate["tag"] == pytest.approx(layout.optimum(), abs=2e-3)
 

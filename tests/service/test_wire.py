@@ -40,7 +40,7 @@ plans = st.builds(f.Plan, names, integers, integers, claims, st.just({"a": "b", 
 solutions = st.just({"t": Solution(x=[0.1, 1e-300], cost=1 / 3, alternatives=[Alternative(x=[1.0, 2.0], cost=2.0)])})
 messages = st.one_of(
     st.builds(f.Step, integers, points, flags, flags),
-    st.builds(f.Sum, names, integers, integers, flags, counts, counts, integers, flags, names, shares()),
+    st.builds(f.Sum, names, integers, integers, flags, counts, counts, integers, st.integers(0, 4), names, shares()),
     st.builds(f.Open, plans, kept, claims),
     st.builds(f.Report, names, integers, names, claims, st.just("converged"), st.none(), solutions, counts, finite),
     st.builds(f.Records, st.dictionaries(names, st.builds(f.Record, integers, paths), max_size=2)),
@@ -69,7 +69,7 @@ def spelt_out(value):
 
 
 def carrying(*shares):
-    return f.Frame(1, 2, 5, 0, 0, 0, tuple(f.Sum("t", 1, 0, False, 0, 1, 1, False, "", share) for share in shares))
+    return f.Frame(1, 2, 5, 0, 0, 0, tuple(f.Sum("t", 1, 0, False, 0, 1, 1, 0, "", share) for share in shares))
 
 
 def body(form, numbers=b""):
