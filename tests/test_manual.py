@@ -22,14 +22,16 @@ def blocks(page, language):
 
 
 def scripts():
-    """The lines of each block or example's comment that run the command on the examples, and end by themselves."""
+    """The lines of each block or example's comment that run the command on the examples, and stand alone."""
     texts = [block for page in PAGES for block in blocks(page, "sh")]
     texts += [re.sub(r"(?m)^#\s*", "", (ROOT / name).read_text()) for name in TOPOLOGIES]
     seen = set()
     for text in texts:
         lines = [re.sub(r"\s+#.*", "", line) for line in text.replace("\\\n", "").splitlines()]
         lines = [
-            line for line in lines if re.match(r"annealnet (?!serve|observe|status)(?!.*--observe).*examples/", line)
+            line
+            for line in lines
+            if re.match(r"annealnet (?!serve|observe|status|feed)(?!.*--observe).*examples/", line)
         ]
         if lines := [line for line in lines if line not in seen]:
             seen.update(lines)
@@ -46,6 +48,9 @@ def shell(line, folder):
 @pytest.mark.parametrize("lines", list(scripts()))
 def test_the_commands_on_the_examples_succeed(lines, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    # The paper's 10,000 rounds would take a minute of these tests, and tests/paper runs them all.
+    paper = tmp_path / "examples/paper.yaml"
+    paper.write_text(paper.read_text().replace("rounds: 10000", "rounds: 200"))
     for line in lines:
         assert shell(line, tmp_path) or ">" in line
 
@@ -65,9 +70,11 @@ def test_the_readmes_scripts_print_what_it_shows(tmp_path):
     assert [line.split() for line in printed] == [line.split() for line in shown]
 
 
-def test_the_python_page_runs(capsys):
-    exec(blocks(ROOT / "docs/python.md", "python")[0], {})
-    assert capsys.readouterr().out.startswith("converged [")
+@pytest.mark.parametrize(("number", "printed"), list(enumerate([r"converged \[", r"True \[", r"[\d.]+ \[.* fixes: "])))
+def test_the_python_page_runs(number, printed, capsys, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    exec(blocks(ROOT / "docs/python.md", "python")[number], {})
+    assert re.match(printed, capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
