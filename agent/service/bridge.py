@@ -31,6 +31,7 @@ class Bridge:
         from agent.service.mqtt import Connection  # It needs the extra.
 
         self._name, self._intake, self._broker = driver.node.name, intake, broker
+        self._node = driver.node
         self._topics = subscriptions(self._name, driver.topology.agents)
         tls = trusting(ca) if broker.scheme == "mqtts" else None
         self._connection = Connection(broker, tls, self._topics, self._hear, self._report)
@@ -61,7 +62,8 @@ class Bridge:
         ]
 
     def _publish(self, fix: Fix) -> None:
-        if fix.agents[:1] == [self._name]:
+        # After a restart, neighbours tell it of fixes that it published before. Those it has not worked out itself.
+        if fix.x is not None and fix.agents[:1] == [self._name] and fix.target in self._node.answers.own:
             self._connection.publish(FIXES + level(fix.target), as_json(fix))
 
     def _report(self, health: str) -> None:

@@ -46,6 +46,8 @@ class Feed:
         """Times that a reader has missed fixes which were no longer held."""
 
     def add(self, fix: Fix) -> None:
+        if fix.x is None:
+            return
         # Microseconds on the wall clock, so that an id still means something to an agent that has started again.
         self.newest = max(self.newest + 1, time.time_ns() // 1000)
         self._events.append(Event(self.newest, fix.target, b"id: %d\ndata: %b\n\n" % (self.newest, as_json(fix))))

@@ -1,9 +1,9 @@
 """What the launcher starts: `serve FILE --id NAME FOLDER` for an agent, or `observe FILE ...`.
 
 A child gets ready, takes a port, and writes one line to its standard output: its address, or an error in JSON. An
-agent's first line of input says which port, if not a free one, and which broker. Once all have
-an address, each agent reads its neighbours' addresses from its standard input. So no port is raced for, and no
-deadline runs during a slow start. The end of that input means that the launcher has gone, however it went.
+agent's first line of input says which port, if not a free one, and which broker. Once all have an address, each
+agent reads its neighbours' addresses from its standard input. So no free port is raced for, and no deadline runs during
+a slow start. The end of that input means that the launcher has gone, however it went.
 """
 
 import json
@@ -32,7 +32,17 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     lines: SimpleQueue[bytes] = SimpleQueue()
-    threading.Thread(target=_follow, args=(orders, lines, file), name="lifeline", daemon=True).start()
+    lifeline = threading.Thread(target=_follow, args=(orders, lines, file), name="lifeline", daemon=True)
+    lifeline.start()
+    try:
+        _work(verb, file, lines, reports)
+    except (OSError, json.JSONDecodeError):
+        # A broken pipe, half a line or a missing file: if the launcher has gone, the lifeline ends this in silence.
+        lifeline.join(PATIENCE)
+        raise
+
+
+def _work(verb: str, file: Path, lines: SimpleQueue[bytes], reports: TextIO) -> None:
     try:
         if verb == "serve":
             _serve(file, sys.argv[4], Path(sys.argv[5]), lines, reports)

@@ -43,6 +43,7 @@ def test_a_reader_gets_the_present_then_every_fix_and_resumes_with_none_lost_or_
         feed, awkward = Feed(), "b\n\ndata: 1"
         add(feed, "a", 1, 2)
         add(feed, awkward, 3)
+        feed.add(Fix.of("lone", Solution(x=[0], cost=0.0, status="too few sensors")))
         first, chosen = Reader(feed), Reader(feed, awkward)
         assert await first.numbers() == [2, 3]
         add(feed, "a", 4, 5)

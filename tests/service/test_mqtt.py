@@ -97,10 +97,14 @@ def connected(url, tls=None):
 def test_each_fix_is_published_once_under_a_name_that_stays_one_level(broker, site):
     with Listener(broker) as listener:
         fix = locate(listener, (2, 3), "annealnet/fixes/x%2F%2B%23", ours("x/+#"))
+        site.settle()
+        site.kill(fix["agents"][0])  # Its neighbours tell it of the fix that it has published.
+        site.start(fix["agents"][0])
+        brokers_are(site, "connected")
         locate(listener, (3, 1), "annealnet/fixes/x%2F%2B%23", ours("x/+#"))
     assert fix["target"] == "x/+#"
     solves = [(fix["target"], fix["solve"]) for _, fix in listener.fixes]
-    assert len(set(solves)) == len(solves)
+    assert len(set(solves)) == len(solves) and all(fix["x"] for _, fix in listener.fixes)
 
 
 @needs_mosquitto
@@ -159,6 +163,7 @@ def test_agents_solve_without_the_broker_and_come_back_to_it_with_a_clean_log(br
 @needs_mosquitto
 def test_run_keeps_the_files_urls_and_takes_no_retained_reading(broker, site, tmp_path):
     topology = {"agents": {"p": {"position": [0, 0]}, "q": {"position": [5, 0]}}, "clock": {"deadline": 30}}
+    topology["problem"] = {"region": [[0, 5], [0, 0]]}  # on a line, where two sensors are enough
     with Live(tmp_path, topology, start=[]) as live, Listener(broker) as listener:
         listener.publish("annealnet/readings/p", {"ranges": {"stale": 3}}, retain=True)
         command = [*COMMAND, "run", live.file, "--keep-urls", "--ca", broker.ca]
@@ -167,7 +172,9 @@ def test_run_keeps_the_files_urls_and_takes_no_retained_reading(broker, site, tm
             try:
                 said = "".join(takewhile(lambda line: "Ctrl-C" not in line, run.stderr))
                 eventually(lambda: outcomes(live, "p")["retained"], "the retained reading is counted")
-                listener.publish("annealnet/readings/p", {"ranges": {"fresh": 3}})
+                eventually(lambda: live.get("q", "/state")["broker"] == "connected")
+                for name, distance in ("p", 3), ("q", 2):
+                    listener.publish(f"annealnet/readings/{name}", {"ranges": {"fresh": distance}})
                 eventually(lambda: any(fix["target"] == "fresh" for _, fix in listener.fixes))
                 assert live.post("p", {}, solve=False).json()["targets"] == ["fresh"]
             finally:
