@@ -57,7 +57,10 @@ def test_state_result_and_history_agree(live):
     assert result["solutions"]["tag"]["x"] == pytest.approx([1, 2], abs=0.2)
     assert state["estimate"]["tag"] == pytest.approx(result["solutions"]["tag"]["x"], abs=1e-6)
     history = History.model_validate(live.get("s0", "/history", after=state["round"] - 9, chains=True))
-    assert [row.round for row in history.rows] == list(range(state["round"] - 8, history.round + 1))
+    # An agent has no rows for the rounds that it skips to keep up with its neighbours.
+    every = [row["round"] for row in live.get("s0", "/history")["rows"]]
+    assert every == sorted(set(every)) and every[-1] == history.round
+    assert [row.round for row in history.rows] == [round_ for round_ in every if round_ > state["round"] - 9]
     assert history.results[-1].model_dump() == result
     assert any(row["chains"] for row in live.get("s0", "/history", chains=True)["rows"])
 
