@@ -1,12 +1,13 @@
-"""What recording costs the agents, and how quickly a recording of a million rows answers. Linux only.
+"""What recording costs the agents, how much a recording holds, and how quickly it answers. Linux only.
 
-    python -m benchmarks.observer
+    python -m benchmarks.observer [million] [day] [crowd] [cost]
 
 The cost is given twice. With and without: the agents' CPU time for each round of examples/paper.yaml, whose rounds
 are the cheapest that there are. That difference is small beside the noise of a busy machine, so also directly: the CPU
 time that agents at rest spend on giving the same rounds again, in as many requests as the observer made.
 """
 
+import math
 import statistics
 import subprocess
 import sys
@@ -18,8 +19,9 @@ from pathlib import Path
 from agent.service.client import client
 from agent.topology import load
 from coordinator.launch import Network
-from coordinator.observer.models import Pulled
+from coordinator.observer.models import Pulled, PulledFix
 from coordinator.observer.recorder import INTERVAL
+from coordinator.observer.recording import Recording
 from coordinator.observer.store import Store
 
 EXAMPLE = Path(__file__).parents[1] / "examples/paper.yaml"
@@ -78,13 +80,48 @@ def million(db):
             run = store.add(run, topology, Pulled(**about, rows=rows))
     seconds, size = time.process_time() - began, db.stat().st_size
     print(f"{ROWS:,} rows: written in {seconds:.0f} s of CPU, {size / ROWS:.0f} bytes each")
+    time_requests(db, "trajectories?agent=s1&thin=1000", "trajectories?agent=s1&thin=10000", "dashboard/view")
 
+
+def tracking(db, tags, seconds):
+    """Made-up 3-D fixes, one a second for each tag, beside enough rounds to fill the default bound within hours."""
+    topology, run, began = load(EXAMPLE), None, time.process_time()
+    about = {"id": "s1", "boot": "0", "digest": "", "round": 0, "oldest": 1, "more": False, "results": []}
+    details = {"cost": 1 / 3, "covariance": [[1 / 7] * 3] * 3, "velocity": [1 / 3] * 3, "agents": [*topology.agents]}
+    row = {"status": "solving", "temperature": 0, "cost": {}, "estimate": {"tag": [1 / 3] * 40}}
+    step = max(BATCH // tags, 1)
+    with closing(Store(db)) as store:
+        for first in range(0, seconds, step):
+            fixes = [
+                PulledFix(
+                    **{
+                        "target": f"forklift-{k}",
+                        "time": 1.8e9 + n + k / tags,
+                        "solve": f"{hash((n, k)) % 2**64:032x}",
+                    },
+                    **{"x": [k + math.sin(n / 9), math.cos(n / 7), 1.1], "r95": 0.1, "status": "ok", "sensors": 6},
+                    **details,
+                )
+                for n in range(first, first + step)
+                for k in range(tags)
+            ]
+            rows = [row | {"round": 5 * first + n + 1, "solve": str(first)} for n in range(5 * step)]
+            run = store.add(run, topology, Pulled(**about, rows=rows, fixes=fixes))
+    cpu = time.process_time() - began
+    with closing(Recording(db)) as recording:
+        kept, size = recording.all("SELECT count(*), (SELECT bytes FROM fix_space) FROM fixes")[0]
+    print(f"{tags:,} tags for {seconds:,} s: written in {cpu:.0f} s of CPU, a file of {db.stat().st_size / 1e6:.0f} MB")
+    print(f"{kept:,} of {tags * seconds:,} fixes are kept, in {size / kept:.0f} bytes each")
+    time_requests(db, "dashboard/view", "dashboard/view?trail=1e9", "fixes.csv?target=forklift-1", "targets")
+
+
+def time_requests(db, *paths):
     command = [sys.executable, "-P", "-m", "coordinator", "observe", "--db", db, "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as observer, client(timeout=60) as http:
         try:
             url = observer.stdout.readline().strip()
             http.get(f"{url}healthz")
-            for path in ("trajectories?agent=s1&thin=1000", "trajectories?agent=s1&thin=10000", "dashboard/view"):
+            for path in paths:
                 times = [http.get(url + path).raise_for_status().elapsed.total_seconds() for _ in range(5)]
                 print(f"/{path}: median {statistics.median(times):.3f} s, slowest {max(times):.3f} s")
         finally:
@@ -92,6 +129,12 @@ def million(db):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        million(Path(scratch) / "million.db")
-        cost(Path(scratch))
+    parts = {
+        "million": lambda folder: million(folder / "million.db"),
+        "day": lambda folder: tracking(folder / "day.db", 10, 86_400),
+        "crowd": lambda folder: tracking(folder / "crowd.db", 1_000, 120),
+        "cost": cost,
+    }
+    for name in sys.argv[1:] or parts:
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](Path(scratch))

@@ -2,11 +2,9 @@
 
 import asyncio
 import logging
-import re
 import sqlite3
 from contextlib import aclosing, suppress
 
-from httpx import ConnectError, NetworkError, RemoteProtocolError
 from pydantic import ValidationError
 
 from agent.service.addresses import urls
@@ -73,7 +71,7 @@ class Recorder:
                 self._recorded[name] = mark
             view = AgentView(id=name, up=True, round=state.round, status=state.status, neighbours=state.neighbours)
         except (HTTPError, Stranger) as error:
-            view.problem = _plainly(error)
+            view.problem = explain(error)
         except ValidationError:
             view.problem = "its reply is not that of an annealnet agent"
         except sqlite3.Error as error:
@@ -141,16 +139,3 @@ class Recorder:
     async def _get(self, name: str, path: str, **query: int) -> bytes:
         response = await self._client.get(self._urls[name] + path, params=query)
         return response.raise_for_status().content
-
-
-def _plainly(error: Exception) -> str:
-    """Without the system's error numbers, which say nothing to the reader of a dashboard."""
-    text = explain(error)
-    if isinstance(error, NetworkError | RemoteProtocolError) and text in (str(error), type(error).__name__):
-        if re.search(r"name|getaddrinfo", text, re.IGNORECASE):
-            return "its host's name cannot be found"
-        if not isinstance(error, ConnectError):
-            return "the connection was lost"
-        if "SSL" not in text:
-            return "its host cannot be reached"
-    return re.sub(r"\[(Errno|WinError) -?\d+\] ?", "", text)

@@ -53,7 +53,7 @@ class Showing:
             server.start()
             stack.callback(server.join)
             stack.callback(stop.set)
-            stack.callback(self._write)
+            stack.callback(self.write)
             self._stack = stack.pop_all()
         return self
 
@@ -63,7 +63,7 @@ class Showing:
     def add(self, fixes: Iterable[Fix]) -> None:
         self._waiting += (PulledFix.model_validate(fix.model_dump()) for fix in fixes)
         if time.monotonic() > self._due:
-            self._write()
+            self.write()
 
     def place(self, positions: Mapping[str, Solution]) -> None:
         """Show where the survey put the sensors."""
@@ -71,13 +71,14 @@ class Showing:
 
     def stay(self) -> None:
         """Until Ctrl-C or SIGTERM."""
-        self._write()
+        self.write()
         before = signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt):
             while True:
                 time.sleep(1)
         signal.signal(signal.SIGTERM, before)
 
-    def _write(self) -> None:
+    def write(self) -> None:
+        """Show at once whatever has been added."""
         fixes, self._waiting, self._due = self._waiting, [], time.monotonic() + GATHERING
         self._store.add_log(self._run, self._topology, fixes)

@@ -3,3 +3,4 @@
 agents: sensors.csv
 links: ring
 problem: {learn_offset: true}
+floor_plan: {image: plan.svg, extent: [[-2, 22], [-3, 15]]}

@@ -1,6 +1,7 @@
 """The page, in headless Chromium. Every test also demands no console error and no request to another host."""
 
 import csv
+import json
 import math
 import shutil
 from contextlib import contextmanager
@@ -10,11 +11,13 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 from pyproj import Geod
 
-from agent.topology import load
+from agent.results import Solution
+from agent.topology import build, load
 from coordinator.observer.routes import make_app
+from coordinator.observer.showing import Showing
 from coordinator.observer.source import Source
 from tests.support.live import PATIENCE, eventually, sensors
-from tests.support.observed import Watched, serving
+from tests.support.observed import NOON, PLAN, Watched, fix, save, serving
 
 FIVE = load(Path(__file__).parents[2] / "examples/five-sensors.yaml").document()
 MARKUP = '<img src="x" onerror="alert(1)">'
@@ -37,7 +40,10 @@ def visit(browser):
     def visit(server, *, width=1200, expected=None):
         """`expected` is part of a console error that the test brings about."""
         errors, requests = [], []
-        with server as url, browser.new_context(viewport={"width": width, "height": 750}) as context:
+        with (
+            server as url,
+            browser.new_context(viewport={"width": width, "height": 750}, locale="en-GB", timezone_id="UTC") as context,
+        ):
             page = context.new_page()
             page.set_default_timeout(PATIENCE * 1000)
             page.on("console", lambda message: message.type == "error" and errors.append(message.text))
@@ -70,11 +76,13 @@ def test_the_page_shows_the_answer_as_it_comes_and_the_slider_replays_it(tmp_pat
         expect(page.locator("#alternatives")).to_contain_text("12.95, \N{MINUS SIGN}7.85")
         expect(page.locator("#legend")).to_contain_text("low cost")
         expect(page.locator("#cost-now")).to_have_text(f"{solution.cost:.3g}")
+        expect(page.locator("#disagreement-name")).to_have_text("Spread of the chains")
 
         first, end = watched.get("/trajectories")["points"][0], picture(page)
         page.locator("#slider").fill(str(first["round"] - 1))
         expect(page.locator("#round")).to_have_text(f"round {first['round']}")
         expect(page.locator("#cost-now")).to_have_text(f"{first['cost']:.0f}")
+        assert float(page.locator("#disagreement-now").inner_text()) > 1
         expect(page.locator("#temperature-now")).to_have_text(str(first["temperature"]))
         assert picture(page) != end
 
@@ -100,6 +108,8 @@ def test_an_agent_that_dies_is_shown_and_an_earlier_solve_can_be_chosen(tmp_path
         watched.agents.settle(["s1", "s2", "s4", "s5"])
         expect(page.locator("#answer")).to_contain_text("Without s3.")
         expect(page.locator("#agents .bad")).to_have_text("✕s3down: nothing is listening there")
+        marks = page.locator("#agents b").evaluate_all("all => all.map(mark => getComputedStyle(mark).color)")
+        assert marks == ["rgb(255, 107, 122)"] + ["rgb(74, 222, 155)"] * 4
         page.locator("#solve").select_option("1")
         expect(page.locator("#census")).to_have_text("5 of 5 took part")
 
@@ -146,8 +156,22 @@ def test_an_objective_with_no_map_is_drawn_coordinate_by_coordinate(tmp_path, vi
     (tmp_path / "model.py").write_text("def make(params):\n    return lambda x: (((x - 1) ** 2).sum(1), 2 * (x - 1))\n")
     problem = {"kind": "python", "objective": "model.py:make", "region": [[-5, 5]] * 5, "vectorized": True}
     watched = Watched(tmp_path, {"agents": {"a": {}, "b": {}}, "problem": problem, "method": {"effort": 0.1}})
-    watched.settle()
+
+    def under_way():
+        watched.agents.run(0.001)
+        watched.record()
+        return watched.get("/trajectories")["points"]
+
+    eventually(under_way, "the search has a point")
     with visit(watched.serving()) as page:
+        expect(page.locator("#answer-title")).to_have_text("Best so far")
+        shown = page.locator(".point").inner_text().replace("\N{MINUS SIGN}", "-").split(", ")
+        assert any(
+            list(map(float, shown)) == pytest.approx(one["x"], abs=1e-3)
+            for one in watched.get("/trajectories")["points"]
+        )
+        watched.agents.settle()
+        expect(page.locator("#answer-title")).to_have_text("Answer")
         expect(page.locator(".point")).to_have_text(", ".join(["1.000"] * 5))
         expect(page.locator("#map")).to_be_hidden()
         end = picture(page, "#parallel")
@@ -163,6 +187,95 @@ def test_a_recording_of_a_hundred_agents_is_shown_with_no_file(tmp_path, visit):
         expect(page.locator("#summary")).to_contain_text("recording")
         expect(page.locator("#legend")).to_contain_text("chains")
         expect(page.locator("#legend")).not_to_contain_text("ranges")
+
+
+def centre_of(page, test):
+    """Of the map's pixels whose r, g and b pass a test, as [x, y, how many]."""
+    return page.locator("#map").evaluate(f"""canvas => {{
+        const {{data, width}} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+        let [x, y, count] = [0, 0, 0];
+        for (let n = 0; n < data.length / 4; n++) {{
+            const [r, g, b, a] = [data[4 * n], data[4 * n + 1], data[4 * n + 2], data[4 * n + 3]];
+            if (a > 100 && {test}) [x, y, count] = [x + n % width, y + Math.floor(n / width), count + 1];
+        }}
+        return [x / count, y / count, count];
+    }}""")
+
+
+def test_a_saved_recording_alone_shows_its_tracks_on_the_floor_plan_at_any_time(tmp_path, visit):
+    (tmp_path / "plan.svg").write_bytes(PLAN)
+    settings = sensors(6, floor_plan={"image": "plan.svg", "extent": [[100, 120], [50, 60]]})
+    # The cart ends in the middle of the plan's red quarter.
+    made = [fix("cart", n, [115 - n / 10, 52.5 + n / 20]) for n in range(101)]
+    made += [fix(MARKUP, n, [118, 58], status="ambiguous") for n in range(30, 50)]
+    saved = save(tmp_path, settings, made)
+    with visit(serving(saved.app)) as page:
+        expect(page.locator("#legend")).to_contain_text("floor plan")
+        expect(page.locator("#tags li")).to_have_text([f"●{MARKUP}51 s ago, ambiguous", "●cart±0.25"])
+        expect(page.locator("#verdict")).to_have_text("ambiguous")
+        x, y, area = centre_of(page, "r > 200 && g < 30 && b < 30")
+        assert area > 300 * 150
+        page.locator("#map").click(position={"x": x, "y": y})
+        expect(page.locator(".point")).to_have_text("105.00, 57.50")
+        expect(page.locator("#clock")).to_contain_text("12:01:40")
+
+        page.locator("#time").fill("20")
+        expect(page.locator(".point")).to_have_text("113.00, 53.50")
+        expect(page.locator("#tags li")).to_have_text(["●cart±0.25"])
+        page.locator("#time").press("ArrowRight")
+        expect(page.locator("#answer")).to_contain_text("12:00:21")
+        page.locator("#speed").select_option("600")
+        page.get_by_role("button", name="Play").click()
+        expect(page.locator(".point")).to_have_text("105.00, 57.50")
+
+        for row in (page.locator("#agents li").last, page.locator("#tags li").last):
+            expect(row).to_be_in_viewport(ratio=1)
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Save GeoJSON").click()
+        assert len(json.loads(Path(download.value.path()).read_text())["features"]) == len(made)
+
+
+def test_a_track_grows_as_fixes_come_and_stays_when_the_readings_are_gone(tmp_path, visit):
+    watched = Watched(tmp_path, sensors(3))
+    watched.settle()
+    with visit(watched.serving()) as page:
+        page.get_by_role("button", name="Tracks").click()
+        expect(page.locator("#status")).to_have_text("live")
+        before = page.locator(".point").inner_text()
+        watched.agents.post("s0", {"tag": watched.known.agents["s0"].ranges["tag"] + 0.05})
+        watched.agents.run(0.005)
+        watched.agents.settle()
+        expect(page.locator(".point")).not_to_have_text(before)
+
+        for name in watched.known.agents:
+            watched.agents.post(name, {"tag": None})
+        watched.agents.run(1)
+        expect(page.locator("#agents span")).to_have_text(["waiting"] * 3)
+        expect(page.locator("#legend")).to_contain_text("1 target")
+        page.get_by_role("button", name="Solve").click()
+        expect(page.locator("#legend")).to_contain_text("earlier answers")
+
+
+def test_a_log_of_a_thousand_targets_is_shown_with_its_surveyed_sensors(visit):
+    @contextmanager
+    def replay():
+        with Showing(build(sensors(20)), port=0) as shown:
+            shown.add(fix(f"tag {k}", n - NOON, [k % 40, k // 40 + n / 10]) for n in range(2) for k in range(1000))
+            shown.place({"s3": Solution(x=[1, 2], cost=0, r95=0.4, status="ambiguous")})
+            shown.write()
+            yield shown.url.rstrip("/")
+
+    with visit(replay()) as page:
+        expect(page.locator("#tally")).to_have_text("1,000")
+        expect(page.locator("#clock")).to_have_text("1.0 s")
+        expect(page.locator("#notes")).to_have_text("The survey is unsure of s3 (ambiguous).")
+        expect(page.locator("#agents li").nth(3)).to_contain_text("surveyed ±0.4")
+        for name in ("#agents", "#tags"):
+            rows = page.locator(name).evaluate("list => list.clientHeight / list.firstChild.offsetHeight")
+            assert rows == int(rows) > 2
+        page.locator("#find").fill("tag 987")
+        page.locator("#tags").get_by_text("tag 987").click()
+        expect(page.locator(".point")).to_have_text("27.00, 24.10")
 
 
 def test_the_page_asks_for_the_token_and_keeps_it_out_of_addresses(tmp_path, visit):

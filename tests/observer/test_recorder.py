@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sqlite3
 from contextlib import closing
 
@@ -192,6 +193,33 @@ def test_agents_with_other_settings_are_not_recorded(tmp_path):
     watched.settle()
     assert watched.get("/runs") == []
     assert "settings differ" in watched.get("/agents")[0]["problem"]
+    assert watched.get("/healthz")["status"] == "idle"
+
+
+def test_no_statement_needs_a_recent_sqlite(tmp_path):
+    statements, watched = [], Watched(tmp_path, RING)
+    watched.store._db.set_trace_callback(statements.append)
+    watched.settle()
+    assert any("INTO fixes" in statement for statement in statements)
+    assert not [one for one in statements if re.search(r"\b(RETURNING|MATERIALIZED|ON CONFLICT DO UPDATE)\b|->>", one)]
+
+
+@pytest.mark.parametrize(
+    ("error", "problem"),
+    [
+        (httpx.ConnectError("[Errno -2] Name or service not known"), "name"),
+        (httpx.ConnectError("[Errno 113] No route to host"), "host"),
+        (httpx.ReadError("[Errno 104] Connection reset by peer"), "connection"),
+    ],
+)
+def test_a_dead_agent_is_described_in_words(tmp_path, error, problem):
+    def fail(request):
+        raise error
+
+    watched = Watched(tmp_path, RING)
+    watched.agents.answer = fail
+    watched.record()
+    assert re.fullmatch(f"[^[0-9]*{problem}[^[0-9]*", watched.get("/agents")[0]["problem"], re.IGNORECASE)
 
 
 @pytest.mark.parametrize(
@@ -226,9 +254,12 @@ def test_a_full_disk_is_reported_and_then_made_good(tmp_path):
     watched.store._db.execute("PRAGMA max_page_count = 1")
     watched.settle(status="finished")
     assert "cannot be written: database or disk is full" in watched.get("/agents")[0]["problem"]
+    health = watched.request("/healthz")
+    assert (health.status_code, health.json()["status"]) == (503, "failing")
 
     watched.store._db.execute("PRAGMA max_page_count = 100000")
     watched.record()
+    assert watched.get("/healthz") == {"status": "ok"}
     assert all(stored(watched, name) == kept(watched, name) for name in NAMES)
 
 

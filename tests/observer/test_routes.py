@@ -130,7 +130,9 @@ def test_an_observer_that_has_seen_nothing_gives_empty_replies(tmp_path):
 
 def test_every_route_with_data_needs_the_token(tmp_path):
     watched = Watched(tmp_path, sensors(2), token="secret")
-    paths = {*watched.get("/openapi.json")["paths"], "/dashboard/view", "/dashboard/backdrop"} - {"/healthz"}
+    paths = {*watched.get("/openapi.json")["paths"], "/dashboard/view", "/dashboard/backdrop", "/dashboard/plan"} - {
+        "/healthz"
+    }
     assert {"/trajectories", "/events", "/export.csv"} < paths
     for path in paths:
         assert watched.request(path, token="secret").status_code == 401, path

@@ -110,6 +110,13 @@ def test_a_path_that_cannot_hold_a_recording_is_refused(tmp_path, name, cause):
         Store(tmp_path / name)
 
 
+def test_an_sqlite_that_is_too_old_is_named_before_anything_is_made(tmp_path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 7, 17))
+    with pytest.raises(InputError, match=r"needs SQLite 3\.24 or later"):
+        Store(tmp_path / "a.db")
+    assert list(tmp_path.iterdir()) == []
+
+
 def test_a_closed_recording_is_one_file_whatever_its_name(tmp_path):
     path = tmp_path / "a b?mode=ro#%41é.db"
     path.touch()

@@ -8,20 +8,30 @@ watched.get("/trajectories", agent="s0")
 import asyncio
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import httpx
 from pydantic_core import to_json
 
+from agent.results import Fix
 from agent.service.addresses import urls
 from agent.service.history import Recent
 from agent.service.server import listen, serve
 from agent.topology import build
 from benchmarks.memory import MemoryNetwork
+from coordinator.observer.floor import from_topology
+from coordinator.observer.models import PulledFix
 from coordinator.observer.recorder import Recorder
 from coordinator.observer.routes import make_app
 from coordinator.observer.source import Source
 from coordinator.observer.store import Store
+
+NOON = 1772366400  # 2026-03-01T12:00:00Z
+# Dark, with its top left quarter red.
+PLAN = (
+    b'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 20 10">'
+    b'<rect width="20" height="10"/><rect width="10" height="5" fill="red"/></svg>'
+)
 
 
 class Agents(MemoryNetwork):
@@ -82,7 +92,41 @@ class Agents(MemoryNetwork):
                 history.add_result(node.round, node.answer, with_round=node.round != before)
 
 
-class Watched:
+class Saved:
+    """The routes on a recording alone."""
+
+    def __init__(self, db):
+        self.db, self.app = db, make_app(Source(db))
+
+    def request(self, path, headers=None, **params):
+        async def ask():
+            async with httpx.AsyncClient(
+                transport=httpx.ASGITransport(self.app), base_url="http://localhost"
+            ) as client:
+                return await client.get(path, params=params, headers=headers)
+
+        return run(ask())
+
+    def get(self, path, **params):
+        return self.request(path, **params).raise_for_status().json()
+
+
+def fix(target, seconds, x, **fields):
+    """So many seconds after noon."""
+    usual = {"cost": 0, "r95": x and 0.25, "sensors": 3, "solve": f"solve-{seconds}"}
+    return Fix(target=target, time=NOON + seconds, x=x, **usual | fields)
+
+
+def save(folder, settings, fixes):
+    """Adds a run to the folder's recording."""
+    topology = build(settings, folder)
+    with closing(Store(folder / "saved.db")) as store:
+        store.keep_plan(topology, from_topology(topology))
+        store.add_log(None, topology, [PulledFix(**one.model_dump()) for one in fixes])
+    return Saved(folder / "saved.db")
+
+
+class Watched(Saved):
     def __init__(self, folder, settings, *, known=None, token=None, megabytes=None):
         """`known` is what the observer's own file holds; by default, everything."""
         self.db, self.token, self.megabytes = folder / "recording.db", token, megabytes
@@ -114,18 +158,6 @@ class Watched:
         self.agents.run(0.1)
         self.record()
         return results
-
-    def request(self, path, headers=None, **params):
-        async def ask():
-            async with httpx.AsyncClient(
-                transport=httpx.ASGITransport(self.app), base_url="http://localhost"
-            ) as client:
-                return await client.get(path, params=params, headers=headers)
-
-        return run(ask())
-
-    def get(self, path, **params):
-        return self.request(path, **params).raise_for_status().json()
 
     def serving(self):
         """On a real socket, with the recorder at work."""
