@@ -63,7 +63,8 @@ def router(source: Source) -> APIRouter:
             raise HTTPException(404, "the observer has no topology file")
         with source.reading() as recording:
             result = recording.answer(solve=window.solve, target=window.target) if window.solve else None
-        return _json(backdrop.draw(window, result))
+            surveyed = recording.positions(window.run) if window.run else {}
+        return _json(backdrop.draw(window, result, surveyed))
 
     return routes
 

@@ -114,11 +114,12 @@ def _solve(
     # While a solve is under way, the answer before it is still the network's answer.
     earlier = (recording.answer(other.id, target) for other in solves if other.status in ANSWERED and not result)
     previous = next((one for one in earlier if one and target in one["solutions"]), None)
+    surveyed = recording.positions(run.id) if run else {}
     located = run and target and run.settings["problem"]["kind"] == "ranging"
     return {
         "solve": solve,
         "solves": solves or (recording.solves(run.id, limit=LISTED) if run else []),
-        "ranges": backdrop.standing(target, result or previous) if backdrop and target else "unknown",
+        "ranges": backdrop.standing(target, result or previous, surveyed) if backdrop and target else "unknown",
         "result": result,
         "previous": None if chosen else previous,
         "others": trails.latest_points(recording, run.id, target) if run else [],

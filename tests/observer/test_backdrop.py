@@ -1,4 +1,4 @@
-"""The circles and the landscape are those of the problem that was solved, or are not drawn."""
+"""The readings' curves and the landscape are those of the problem that was solved, or are not drawn."""
 
 import math
 from base64 import b64decode
@@ -16,7 +16,7 @@ RING = sensors(4, clock={"deadline": 1})
 
 
 def draw(settings, low, high, across=0, up=1):
-    return Backdrop(build(settings)).draw(Window(target="tag", across=across, up=up, low=low, high=high), None)
+    return Backdrop(build(settings)).draw(Window(target="tag", across=across, up=up, low=low, high=high), None, {})
 
 
 def test_the_landscape_is_lowest_at_the_answer(tmp_path):
@@ -51,6 +51,39 @@ def test_a_circle_is_where_the_range_meets_the_plane(frame, position, radius, co
     assert len({round(x[axis], 6) for x in circle["points"] for axis in {0, 1, 2} - set(plane) if x[2:]}) <= 1
 
 
+CORNERS, TAG = {"a": [0, 0], "b": [10, 0], "c": [10, 8], "d": [0, 8], "e": [5, -2]}, [3, 2]
+MODELS = {
+    "arrivals": lambda at, x: 1000 + math.dist(at, x) / 343,
+    "bearings": lambda at, x: math.degrees(math.atan2(x[0] - at[0], x[1] - at[1])),
+    "rssi": lambda at, x: -45 - 28 * math.log10(math.dist(at, x)),
+}
+
+
+@pytest.mark.parametrize(("kind", "within"), [("arrivals", 1e-4), ("bearings", 1.0), ("rssi", 0.1)])
+def test_each_kind_is_drawn_where_it_would_read_the_same(tmp_path, kind, within):
+    model = MODELS[kind]
+    agents = {
+        name: {"position": at, kind: {"tag": model(at, TAG)}, "sigma": {kind: within / 10}}
+        for name, at in CORNERS.items()
+    }
+    watched = Watched(tmp_path, {"agents": agents, "problem": {"speed": 343}})
+    watched.settle()
+    view = watched.get("/dashboard/view")
+    assert (view["ranges"], view["kinds"]) == ("all", [[kind]] * 5)
+    drawn = watched.get("/dashboard/backdrop", target="tag", solve=1, across=0, up=1, low=[-3, -4], high=[13, 11])
+    assert drawn["landscape"]
+    assert [curve["agent"] for curve in drawn["circles"]] == list("bcde" if kind == "arrivals" else "abcde")
+
+    def reading(at, x):
+        return model(at, x) - (model(CORNERS["a"], x) if kind == "arrivals" else 0)
+
+    for curve in drawn["circles"]:
+        at = CORNERS[curve["agent"]]
+        points = [x for x in curve["points"] if x and math.dist(x, at) > 1]
+        assert [reading(at, x) for x in points] == pytest.approx([reading(at, TAG)] * len(points), abs=within)
+        assert min(math.dist(x, TAG) for x in points) < 0.2
+
+
 @pytest.mark.parametrize("method", ["ensemble", {"name": "paper", "rounds": 20, "c_alpha": 1}])
 @pytest.mark.parametrize(("hidden", "standing"), [([], "all"), (["s2"], "some"), (["s0", "s1", "s2", "s3"], "unknown")])
 def test_a_file_with_only_some_ranges_gives_no_landscape(tmp_path, method, hidden, standing):
@@ -64,8 +97,9 @@ def test_a_file_with_only_some_ranges_gives_no_landscape(tmp_path, method, hidde
     assert (len(drawn["circles"]), drawn["landscape"] is not None) == (4 - len(hidden), not hidden)
 
 
-def test_the_files_ranges_hold_without_a_dead_agent_but_not_after_new_readings(tmp_path):
-    watched = Watched(tmp_path, RING)
+@pytest.mark.parametrize("loss", ["squared", "cauchy"])
+def test_the_files_ranges_hold_without_a_dead_agent_but_not_after_new_readings(tmp_path, loss):
+    watched = Watched(tmp_path, RING | {"problem": {"loss": loss}})
     watched.settle()
     watched.agents.kill("s3")
     watched.settle(["s0", "s1", "s2"])

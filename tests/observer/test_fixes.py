@@ -140,7 +140,13 @@ def tracking(path, megabytes, seconds):
                 for n in range(first, first + 20)
                 for tag in range(10)
             ]
-            row = {"solve": str(first), "status": "solving", "cost": {}, "temperature": 0, "estimate": {"a": [1 / 3] * 12}}
+            row = {
+                "solve": str(first),
+                "status": "solving",
+                "cost": {},
+                "temperature": 0,
+                "estimate": {"a": [1 / 3] * 12},
+            }
             about = {"id": "s0", "boot": "b", "digest": "", "round": 0, "oldest": 1, "more": False, "results": []}
             rows = [row | {"round": n} for n in range(20 * first, 20 * first + 400)]
             run = store.add(run, topology, Pulled(**about, rows=rows, fixes=made))

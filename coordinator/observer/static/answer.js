@@ -39,11 +39,14 @@ export function showVerdict(status) {
 
 /** Of [term, value] pairs, among which anything false is left out. */
 export function facts(pairs) {
-  const cells = pairs.filter(Boolean).flatMap(([term, value]) => [element("dt", null, term), element("dd", null, value)]);
-  return element("dl", null, ...cells);
+  const cells = ([term, value]) => [element("dt", null, term), element("dd", null, value)];
+  return element("dl", null, ...pairs.filter(Boolean).flatMap(cells));
 }
 
 export function point(scene, solution) {
+  if (!solution.x || solution.status === "too few sensors") {
+    return element("p", "muted", "The readings give no position.");
+  }
   const text = coordinates(scene, solution, solution.x);
   return element("p", text.length > 24 ? "point long" : "point", text);
 }
@@ -79,7 +82,7 @@ function describe(scene, result, solution, plane) {
     ["Took", `${count(solution.rounds ?? result.rounds, "round")}, ${figure(result.seconds, 2)} s`],
   ];
   return [
-    solution.status === "too few sensors" ? element("p", "muted", "The readings give no position.") : point(scene, solution),
+    point(scene, solution),
     ...solution.warnings.map((warning) => notice("warn", warning)),
     result.partial && notice("warn", `Without ${some(result.missing)}.`),
     facts(known),

@@ -20,7 +20,7 @@ export function seekOnCharts(seek) {
 export function drawCharts(scene, frame) {
   const [textContent, title] = scene.paper
     ? ["Disagreement", "The furthest that any agent is from the agents' mean"]
-    : ["Spread of the chains", "The median distance of the chains from their mean"];
+    : ["Spread of the chains", "The median distance of the chains from their middle"];
   Object.assign($("disagreement-name"), { textContent, title });
   $("disagreement").ariaLabel = `${textContent} by round`;
   for (const [name, values] of Object.entries(scene.series)) {

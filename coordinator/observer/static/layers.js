@@ -85,7 +85,7 @@ function drawAnswer(pen, project, camera, { solution: held, truth, lastFrame }, 
       pen.line(outline, { fill: "answer", alpha: 0.12 });
       pen.line(outline, { stroke: "answer", width: 1.2 });
     }
-    if (solution.r95) pen.dot([x, y], (14 * solution.r95) / camera.perPixel / pen.em, { stroke: "answer", dash: [2, 5] });
+    if (solution.r95) pen.ring([x, y], solution.r95 / camera.perPixel, "answer");
     pen.dot([x, y], 11, { stroke: "page", width: 5, alpha: 0.5 });
     pen.dot([x, y], 11, { stroke: "answer", width: 2.5 });
   }

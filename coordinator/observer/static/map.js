@@ -109,7 +109,8 @@ export class MapPanel {
       ) => (camera.plane.includes(axis) ? value : (scene.focus?.[axis] ?? value)));
     });
     const [across, up] = camera.plane;
-    const query = { target: scene.target, solve: scene.result && scene.solve.id, across, up, low, high };
+    const { run, target } = scene;
+    const query = { run, target, solve: scene.result && scene.solve.id, across, up, low, high };
     const wanted = JSON.stringify(query);
     if (wanted === this.#wanted) return;
     this.#wanted = wanted;
@@ -145,7 +146,8 @@ function landmarks(scene) {
   const minima = (scene.solution?.alternatives.slice(0, 3) ?? []).map((other) => other.x);
   const found = [scene.truth, scene.focus, ...minima, ...(few ? scene.others.map(([, x]) => x) : [])];
   // A search begins far and wide, so with no sensors to give the scale, the answers do.
-  if (near.length < 2 && (scene.solution || scene.fixes.length)) return [...found, ...scene.fixes, ...plan].filter(Boolean);
+  const answered = scene.solution || scene.fixes.length;
+  if (near.length < 2 && answered) return [...found, ...scene.fixes, ...plan].filter(Boolean);
   const chains = near.length > 1 ? [] : (scene.chains[0]?.x ?? []);
   return [...near, ...found, ...chains, ...scene.paths.flatMap((path) => path.x)].filter(Boolean);
 }

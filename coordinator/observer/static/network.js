@@ -79,7 +79,8 @@ export function showNetwork(scene, health) {
     const survey = surveyed.has(id) && `surveyed${Number.isFinite(r95) ? ` ±${scene.geometry.length(r95)}` : ""}`;
     const about = tone === "bad" ? "" : [...(scene.kinds[number] ?? []), survey].filter(Boolean).join(", ");
     const mark = element("b", null, tone === "bad" ? "✕" : "●");
-    return element("li", tone, mark, name, Object.assign(element("i", null, about), { title: about }), element("span", null, text));
+    const detail = Object.assign(element("i", null, about), { title: about });
+    return element("li", tone, mark, name, detail, element("span", null, text));
   });
   fill($("agents"), rows);
   if (($("graph").hidden = scene.tracking)) return;

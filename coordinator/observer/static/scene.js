@@ -5,6 +5,8 @@ import { Geometry } from "./geometry.js";
 
 const isPoint = (x) => Array.isArray(x) && x.every(Number.isFinite);
 const sum = (values) => values.reduce((total, value) => total + value, 0);
+const mean = (values) => sum(values) / values.length;
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 export class Scene {
   constructor(view) {
@@ -26,7 +28,9 @@ export class Scene {
     this.members = new Set(named ?? this.paths.map((path) => path.agent));
     this.series = {
       // The ensemble's agents all hold the same point, so it is its chains that have yet to agree.
-      disagreement: this.paper ? this.#byFrame("x", (points) => Math.max(...this.#fromMean(points))) : this.#spreads(),
+      disagreement: this.paper
+        ? this.#byFrame("x", (points) => Math.max(...this.#distances(points, mean)))
+        : this.#spreads(),
       cost: this.#byFrame("cost", (costs) => this.#cost(costs)),
       temperature: this.#byFrame("temperature", (values) => Math.max(...values)),
     };
@@ -54,11 +58,10 @@ export class Scene {
     return best ? { x: best.x[frame], cost: best.cost[frame] } : null;
   }
 
-  /** In each frame, the distance from the chains' mean to the one in the middle. */
+  /** In each frame, the chains' median distance from their middle. A mean would follow one stray chain. */
   #spreads() {
     const spreads = this.chains.map(({ x }) => {
-      const distances = x.some(isPoint) ? this.#fromMean(x.filter(isPoint)).sort((a, b) => a - b) : [null];
-      return distances[distances.length >> 1];
+      return x.some(isPoint) ? median(this.#distances(x.filter(isPoint), median)) : null;
     });
     return this.rounds.map((round) => spreads[this.chains.findLastIndex((cloud) => cloud.round <= round)] ?? null);
   }
@@ -70,11 +73,11 @@ export class Scene {
     });
   }
 
-  /** Measured from one of the points, so that equal points give exactly 0. */
-  #fromMean(points) {
+  /** From their centre. Measured from one of the points, so that equal points give exactly 0. */
+  #distances(points, average) {
     const offsets = points.map((x) => this.geometry.offset(x, points[0]));
-    const mean = offsets[0].map((_, axis) => sum(offsets.map((offset) => offset[axis])) / offsets.length);
-    return offsets.map((offset) => Math.hypot(...offset.map((value, axis) => value - mean[axis])));
+    const centre = offsets[0].map((_, axis) => average(offsets.map((offset) => offset[axis])));
+    return offsets.map((offset) => Math.hypot(...offset.map((value, axis) => value - centre[axis])));
   }
 
   /** Under the paper's method each agent knows only its own term, so the sum needs every one of them. */

@@ -77,7 +77,7 @@ export function showFix(scene, now) {
   showVerdict(fix?.status);
   const absent = scene.first === null ? "No fix has been recorded yet." : "It has no fix by this time.";
   fill($("answer"), !fix ? [element("p", "muted", absent)] : [
-    fix.x ? point(scene, fix) : element("p", "muted", "The readings give no position."),
+    point(scene, fix),
     ...(fix.warnings ?? []).map((warning) => notice("warn", warning)),
     facts([
       Number.isFinite(fix.r95) && ["95% within", geometry.length(fix.r95)],
@@ -106,7 +106,8 @@ export function showTargets(scene, now) {
       tag.status !== "ok" ? tag.status : tag.r95 !== null && `±${scene.geometry.length(tag.r95)}`,
     ];
     const text = element("span", null, state.filter(Boolean).join(", "));
-    const row = element("li", tag.status === "ok" ? null : toneOf(tag.status), swatch, element("bdi", null, tag.name), text);
+    const tone = tag.status === "ok" ? null : toneOf(tag.status);
+    const row = element("li", tone, swatch, element("bdi", null, tag.name), text);
     return Object.assign(row, { ariaCurrent: tag.name === scene.target });
   });
   const rest = found.length - rows.length;
