@@ -73,7 +73,7 @@ def million(db):
     with closing(Store(db)) as store:
         for first in range(1, ROWS, BATCH):
             rows = [
-                {"round": n, "solve": "1", "status": "solving", "temperature": n**-0.5}
+                {"round": n, "solve": "1", "solves": {"target": "1"}, "status": "solving", "temperature": n**-0.5}
                 | {"estimate": {"target": [n**-0.3, n**-0.4]}, "cost": {"target": 1 / n}}
                 for n in range(first, first + BATCH)
             ]
@@ -105,7 +105,10 @@ def tracking(db, tags, seconds):
                 for n in range(first, first + step)
                 for k in range(tags)
             ]
-            rows = [row | {"round": 5 * first + n + 1, "solve": str(first)} for n in range(5 * step)]
+            rows = [
+                row | {"round": 5 * first + n + 1, "solve": str(first), "solves": {"tag": str(first)}}
+                for n in range(5 * step)
+            ]
             run = store.add(run, topology, Pulled(**about, rows=rows, fixes=fixes))
     cpu = time.process_time() - began
     with closing(Recording(db)) as recording:

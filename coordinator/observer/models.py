@@ -63,17 +63,6 @@ class Pulled(BaseModel):
     results: list[PulledResult]
     fixes: list[PulledFix] = []
 
-    def model_post_init(self, _: object) -> None:
-        """An agent that gives no fixes has them in its results."""
-        if "fixes" not in self.model_fields_set:
-            self.fixes = [
-                PulledFix.model_validate(
-                    {"status": "ok"} | solution | {"target": target, "solve": solution.get("solve") or one.solve}
-                )
-                for one in self.results
-                for target, solution in one.solutions.items()
-            ]
-
 
 class AgentView(BaseModel):
     id: str

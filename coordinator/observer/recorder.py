@@ -7,11 +7,13 @@ from contextlib import aclosing, suppress
 
 from pydantic import ValidationError
 
+from agent.results import AgentResult, Fix
 from agent.service.addresses import urls
 from agent.service.client import AsyncClient, HTTPError, explain
 from agent.service.models import State
 from agent.topology import Topology
-from coordinator.observer.models import AgentView, Pulled
+from coordinator.observer.models import AgentView, Pulled, PulledFix
+from coordinator.observer.sorting import FEW_TARGETS
 from coordinator.observer.store import Store
 
 log = logging.getLogger("annealnet.observer")
@@ -19,6 +21,8 @@ log = logging.getLogger("annealnet.observer")
 # Seconds between visits to an agent: the shortest, and how many each agent of a large network adds.
 INTERVAL, INTERVAL_PER_AGENT = 0.5, 0.01
 LAST_VISIT = 0.5
+# So many fixes in one reply may be more than the agent could keep.
+BURST = 64
 
 
 class Stranger(Exception):
@@ -36,6 +40,9 @@ class Recorder:
         """Why the last write failed, if it did."""
         self._recorded: dict[str, tuple[object, ...]] = {}
         """For each agent, the state up to which it is recorded."""
+        self._overrun = set(topology.agents)
+        """The agents that may hold answers which their history no longer has."""
+        self._swept: str | None = None
         self._deciding = asyncio.Lock()
 
     async def record(self) -> None:
@@ -69,6 +76,8 @@ class Recorder:
             if mark != self._recorded.get(name):
                 await self._catch_up(state)
                 self._recorded[name] = mark
+            if name in self._overrun and not state.busy:
+                await self._sweep(state)
             view = AgentView(id=name, up=True, round=state.round, status=state.status, neighbours=state.neighbours)
         except (HTTPError, Stranger) as error:
             view.problem = explain(error)
@@ -87,7 +96,7 @@ class Recorder:
     async def _catch_up(self, state: State) -> None:
         cursor = await asyncio.to_thread(self._store.cursor, state.id, state.boot)
         while True:
-            query = {"after": -1 if cursor is None else cursor, "chains": self._speaks_for_all(state)}
+            query = {"after": -1 if cursor is None else cursor, "chains": self._gives_chains(state)}
             pulled = Pulled.model_validate_json(await self._get(state.id, "/history", **query))
             if pulled.digest != self.topology.digest():
                 raise Stranger("its public settings differ from those in the observer's file")
@@ -95,6 +104,8 @@ class Recorder:
                 pulled.rows or pulled.results or pulled.fixes
             ):
                 return
+            if len(pulled.fixes) >= BURST:
+                self._overrun.add(state.id)
             if cursor is None:
                 async with self._deciding:
                     await self._add(self.run if await self._run_goes_on() else None, pulled, state)
@@ -104,14 +115,31 @@ class Recorder:
                 return
             cursor = pulled.rows[-1].round
 
+    async def _sweep(self, state: State) -> None:
+        """Take the latest fix of each target from an agent at rest. Those that hold the same need not all give them."""
+        known = self.run and await asyncio.to_thread(self._store.cursor, state.id, state.boot) is not None
+        if not known:
+            return
+        if len(state.estimate) > 1 and state.solve != self._swept and self.topology.problem.kind == "ranging":
+            result = AgentResult.model_validate_json(await self._get(state.id, "/result"))
+            fixes = [PulledFix.model_validate(Fix.of(*item).model_dump()) for item in result.solutions.items()]
+            await asyncio.to_thread(self._store.add_log, self.run, self.topology, fixes, result.positions, named=True)
+            self._swept, self.writes = state.solve, self.writes + 1
+        self._overrun.discard(state.id)
+
     async def _add(self, run: int | None, pulled: Pulled, state: State) -> None:
         recorded_in = await asyncio.to_thread(self._store.add, run, self.topology, pulled, state.solve)
         self.run = self.run if recorded_in == run else recorded_in
         self.writes += 1
         self.fault = None
 
-    def _speaks_for_all(self, state: State) -> bool:
-        """The members of a solve all hold the same chains, so only the first that answers is asked for them."""
+    def _gives_chains(self, state: State) -> bool:
+        """The members of a solve all hold the same, so only the first agent that answers is asked for them.
+
+        But it need not hear every target, so while they are few the others are asked too.
+        """
+        if self.topology.problem.kind == "ranging" and len(state.estimate) <= FEW_TARGETS:
+            return True
         missing = set(state.missing)
         able = (name for name, view in self.agents.items() if name == state.id or (view.up and name not in missing))
         return next(able) == state.id

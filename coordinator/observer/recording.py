@@ -10,9 +10,11 @@ from coordinator.observer.database import connect
 from coordinator.observer.floor import Plan
 from coordinator.observer.models import LAST_ROUND, Gap, Run, Solve
 
+# An agent that was only told the answer has a result but no rounds.
 SOLVES = """
 SELECT solves.id, run, name, seen, first, last, json_extract(body, '$.status') AS status,
-       (SELECT count(*) FROM tracks WHERE solve = solves.id) AS agents
+       (SELECT coalesce(nullif(sum(EXISTS (SELECT 1 FROM rounds WHERE track = tracks.id)), 0), count(*))
+        FROM tracks WHERE solve = solves.id) AS agents
 FROM solves LEFT JOIN results ON results.id = result
 """
 RESULTS = """
@@ -82,10 +84,11 @@ class Recording:
         return [_result(row) for row in self.all(query, run if solve is None else solve, agent, before, limit)]
 
     def answer(self, solve: int, target: str | None) -> dict[str, Any] | None:
-        """Of the agents that hold a solution for the target, or else of any, the result that took the most rounds."""
+        """Of the agents that hold this solve of the target, or else of any, the result that took the most rounds."""
         query = (
-            f"{RESULTS} WHERE solve = ? ORDER BY EXISTS (SELECT 1 FROM json_each(body, '$.solutions') WHERE key = ?) "
-            "DESC, json_extract(body, '$.rounds') DESC LIMIT 1"
+            f"{RESULTS} WHERE solve = ? ORDER BY (SELECT 1 + (json_extract(value, '$.solve') IS "
+            "(SELECT name FROM parts WHERE parts.solve = solves.id AND target = key)) "
+            "FROM json_each(body, '$.solutions') WHERE key = ?) DESC, json_extract(body, '$.rounds') DESC LIMIT 1"
         )
         return next((_result(row)["result"] for row in self.all(query, solve, target)), None)
 
@@ -136,7 +139,7 @@ class Recording:
             FROM gaps CROSS JOIN tracks AS next ON next.id = track CROSS JOIN boots ON boots.id = next.boot
             LEFT JOIN tracks AS own ON own.solve = ? AND own.agent = next.agent
             WHERE run = ? AND coalesce(?, next.agent) = next.agent AND (
-                ? IS NULL OR (own.id = next.id AND cause != 'restart') OR (
+                ? IS NULL OR (own.id = next.id AND cause != 'restart' AND gaps.last >= own.first - 1) OR (
                     gaps.first = own.last + 1 AND cause != 'pruned' AND own.id NOT IN (SELECT track FROM results)
                 )
             ) ORDER BY gaps.first, next.agent
@@ -154,8 +157,9 @@ class Recording:
             after = rows[-1]["round"]
 
     def rounds_at(self, track: int, rounds: Iterable[int]) -> list[sqlite3.Row]:
-        """Those of `rounds` that were recorded. It seeks each one, so the length of the track does not matter."""
-        query = f"{ROUNDS} AND round IN (SELECT value FROM json_each(:rounds)) ORDER BY round"
+        """The latest by each of `rounds`, since an agent skips some. They are sought, so a long track costs no more."""
+        latest = "SELECT max(round) FROM rounds WHERE track = :track AND round <= value"
+        query = f"{ROUNDS} AND round IN (SELECT ({latest}) FROM json_each(:rounds)) ORDER BY round"
         return self._db.execute(query, {"track": track, "rounds": json.dumps(list(rounds))}).fetchall()
 
     def extent(self, track: int, target: str | None, after: int, until: int) -> tuple[int, int] | None:

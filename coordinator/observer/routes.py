@@ -130,7 +130,7 @@ def _streams(source: Source) -> APIRouter:
         with source.reading() as recording:
             if isinstance(chosen, Period):
                 return source.choose(recording, chosen.run)
-            return source.choose(recording, chosen.run, chosen.solve, chosen.agent)
+            return source.choose(recording, chosen.run, chosen.solve, chosen.agent, chosen.target)
 
     def stream(write: Callable[..., Iterator[bytes]], *arguments: object) -> Iterator[bytes]:
         with source.reading() as recording:
@@ -160,7 +160,7 @@ def _streams(source: Source) -> APIRouter:
 
     @router.get("/trajectories", response_model=Trajectories)
     def points(page: Annotated[Page, Query()]) -> Response:
-        """Each agent's estimates in one solve: by default all of the latest, or of the latest that `agent` was in."""
+        """Each agent's estimates in one solve: by default the latest, or the latest with `agent` and `target`."""
         return StreamingResponse(stream(trajectories.as_json, *choose(page), page), media_type="application/json")
 
     @router.get("/export.csv", **giving("text/csv"))

@@ -40,7 +40,12 @@ class Source:
             yield recording
 
     def choose(
-        self, recording: Recording, run: int | None = None, solve: int | None = None, agent: str | None = None
+        self,
+        recording: Recording,
+        run: int | None = None,
+        solve: int | None = None,
+        agent: str | None = None,
+        target: str | None = None,
     ) -> tuple[Run | None, Solve | None]:
         """The run and the solve that a request means: by default the latest, which are None in an empty recording."""
         named = recording.solve(solve) if solve else None
@@ -52,6 +57,9 @@ class Source:
             raise HTTPException(404, f"run {run} is not in the recording")
         if agent is not None and agent not in (found.settings["agents"] if found else self.live(None) or ()):
             raise HTTPException(404, "no agent has that name")
+        if found and target is not None and not named:
+            solves = recording.solves_of(found.id, target, 100)
+            named = next((one for one in solves if agent is None or recording.tracks(one.id, agent)), None)
         return found, named or (recording.latest_solve(found.id, agent) if found else None)
 
     def floor(self, recording: Recording, run: Run | None, *, with_image: bool = False) -> Plan | None:

@@ -68,14 +68,16 @@ class Store:
                 if gap:
                     self._db.execute("INSERT OR REPLACE INTO gaps VALUES (?, ?, ?, ?)", (track, *gap))
                     gap = None
-            for whole in pulled.results:
-                add_positions(self._db, run, whole.positions)
-                for name, result in sorter.results(whole):
-                    # A solve can have no rounds: it stalled at once, or the agent has forgotten all but its result.
-                    at = pulled.round if whole.solve == current and not pulled.more else cursor or 0
-                    solve, track = self._track(run, name, pulled.id, boot, at, at, widen=result.status == "stalled")
-                    sorter.register(name, solve)
-                    self._add_result(solve, track, result)
+            for name, result in sorter.results(pulled):
+                # A solve can have no rounds: it stalled at once, or the agent has forgotten all but its result.
+                at = pulled.round if result.solve == current and not pulled.more else cursor or 0
+                solve, track = self._track(run, name, pulled.id, boot, at, at, widen=result.status == "stalled")
+                sorter.register(name, solve)
+                self._add_result(solve, track, result)
+            if gap and (track := self._value("SELECT max(id) FROM tracks WHERE boot = ?", boot)):
+                self._db.execute("INSERT OR REPLACE INTO gaps VALUES (?, ?, ?, ?)", (track, *gap))
+            if surveyed := [result.positions for result in pulled.results if result.positions]:
+                add_positions(self._db, run, surveyed[-1])
             if topology.problem.kind == "ranging":
                 add_fixes(self._db, run, ((fix.solve or fix.time, fix) for fix in pulled.fixes))
                 self._note_dimension(run, (fix.x for fix in pulled.fixes))
@@ -88,11 +90,13 @@ class Store:
         topology: Topology,
         fixes: Sequence[PulledFix] = (),
         positions: Mapping[str, Any] | None = None,
+        *,
+        named: bool = False,
     ) -> int:
-        """As `add`, for what comes from no agent's process."""
+        """As `add`, for fixes that come with no rounds. Unless each is `named` by its solve, its time counts too."""
         with self._transaction():
             run = self._run(run, topology)
-            add_fixes(self._db, run, (([fix.solve, fix.time], fix) for fix in fixes))
+            add_fixes(self._db, run, ((fix.solve if named else [fix.solve, fix.time], fix) for fix in fixes))
             self._note_dimension(run, (fix.x for fix in fixes))
             add_positions(self._db, run, positions or {})
             prune(self._db, run)
@@ -118,8 +122,7 @@ class Store:
         # The targets of one solve need not end together.
         earlier, later = json.loads(body), result.model_dump()
         later |= {field: earlier.get(field, {}) | later[field] for field in ("solutions", "estimate")}
-        if later["solutions"].keys() != earlier["solutions"].keys():
-            self._db.execute("UPDATE results SET body = ? WHERE track = ?", (text(later), track))
+        self._db.execute("UPDATE results SET body = ? WHERE track = ?", (text(later), track))
 
     def _gap(self, run: int, pulled: Pulled, cursor: int | None) -> tuple[int, int, str] | None:
         """Rounds missing before the agent's buffer. Those missing within it are jumps, and never happened."""
@@ -132,7 +135,7 @@ class Store:
         return (first, last, cause) if first <= last else None
 
     def _find(self, run: int, name: str, agent: str, boot: int) -> tuple[int | None, int | None]:
-        """The solve of that name and the agent's track in it. An agent that restarts alone can use a name again."""
+        """The solve of that name and the agent's track in it. An agent that starts again has another track."""
         found = self._db.execute(
             "SELECT solves.id, tracks.id FROM solves LEFT JOIN tracks ON solve = solves.id AND agent = ? "
             "WHERE run = ? AND name = ? AND coalesce(boot, ?) = ? ORDER BY tracks.id IS NULL, solves.id DESC",

@@ -65,7 +65,8 @@ def _rows(recording: Recording, track: Track, chosen: Selection, batch: int) -> 
     first, last = extent
     steps = max(min(chosen.thin - 1, last - first), 1)
     rounds = (first + (last - first) * n // steps for n in range(steps + (last > first)))
-    return (row for some in chunks(rounds, batch) for row in recording.rounds_at(track.id, some))
+    rows = (row for some in chunks(rounds, batch) for row in recording.rounds_at(track.id, some))
+    return (next(repeats) for _, repeats in groupby(rows, itemgetter("round")))
 
 
 def as_json(recording: Recording, run: Run | None, solve: Solve | None, page: Page) -> Iterator[bytes]:

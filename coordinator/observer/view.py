@@ -1,6 +1,7 @@
 """All that the page shows, of one moment or of one target's solve, thinned to what a browser can redraw at will."""
 
 import time
+from bisect import bisect_right
 from collections import Counter
 from typing import Any, Literal
 
@@ -9,7 +10,7 @@ from pydantic_core import from_json
 
 from agent.results import ANSWERED
 from coordinator.observer import trails
-from coordinator.observer.backdrop import Backdrop
+from coordinator.observer.backdrop import Backdrop, Result
 from coordinator.observer.models import LAST_ROUND, AgentView, Run, Solve
 from coordinator.observer.recording import Recording, Track
 from coordinator.observer.source import Source
@@ -105,8 +106,14 @@ def _solve(
     parts = recording.parts(solve.id) if solve else {}
     tracks = recording.tracks(solve.id) if solve else []
     result = recording.answer(solve.id, target) if solve else None
-    if result and result["solutions"] and target not in result["solutions"]:
-        result = None
+    if result and result["status"] in ANSWERED and parts:
+        # It may be the result of the solve's other targets, with an earlier solution for this one or with none.
+        solution = result["solutions"].get(target)
+        result = result if solution and solution.get("solve") in (None, parts.get(target or "")) else None
+    if solve and len(parts) > 1:
+        extents = [(track, recording.extent(track.id, target, -1, LAST_ROUND)) for track in tracks]
+        tracks = [track._replace(last=extent[1]) for track, extent in extents if extent]
+        solve = solve.model_copy(update={"last": max((track.last for track in tracks), default=solve.last)})
     if solve and live and not result:
         # Agents are visited at different moments, so stop at the last round that all of them have given.
         common = min((track.last for track in tracks if live[track.agent].up), default=solve.last)
@@ -126,8 +133,7 @@ def _solve(
         "fixes": trails.earlier_points(recording, run.id, target, parts.get(target) if chosen else None, LISTED)
         if run and target and located
         else [],
-        "gaps": recording.gaps(solve.run, solve.id) if solve else [],
-    } | _frames(recording, solve, tracks, target, (dimension + 2) * max(len(parts), 1))
+    } | _frames(recording, solve, tracks, target, (dimension + 2) * max(len(parts), 1), result)
 
 
 def _most_followed(recording: Recording, solves: list[Solve], live: dict[str, AgentView] | None) -> Solve:
@@ -142,21 +148,27 @@ def _most_followed(recording: Recording, solves: list[Solve], live: dict[str, Ag
 
 
 def _frames(
-    recording: Recording, solve: Solve | None, tracks: list[Track], target: str | None, width: int
+    recording: Recording, solve: Solve | None, tracks: list[Track], target: str | None, width: int, result: Result
 ) -> dict[str, Any]:
     if solve is None:
-        return {"rounds": [], "paths": [], "chains": []}
+        return {"rounds": [], "paths": [], "chains": [], "gaps": []}
     rounds = _spread(solve, NUMBERS // (width * max(len(tracks), 1)))
-    paths = []
+    paths, gaps = [], recording.gaps(solve.run, solve.id)
+    answered = (result["solutions"].get(target, {}) if result else {}).get("agents", ())
     for track in tracks:
-        # An agent that has reached the end stays at its last point. Any other round that is missing is a hole.
-        rows = {row["round"]: row for row in recording.rounds_at(track.id, [*rounds, track.last])}
-        if track.last in rows and rows[track.last]["status"] != "solving":
-            rows = {round_: rows[track.last] for round_ in rounds if round_ > track.last} | rows
-        shown = [rows.get(round_) for round_ in rounds]
+        rows = recording.rounds_at(track.id, [min(round_, track.last) for round_ in rounds])
+        numbers = [row["round"] for row in rows]
+        # An agent that has reached the end stays at its last point. One that has not is missing from then on.
+        ended = rows and (rows[-1]["status"] != "solving" or track.agent in answered)
+        holes = [(gap.first, gap.last) for gap in gaps if gap.agent == track.agent]
+        holes += [(0, numbers[0] - 1 if rows else LAST_ROUND), (LAST_ROUND if ended else track.last + 1, LAST_ROUND)]
+        shown = [
+            None if any(first <= round_ <= last for first, last in holes) else rows[bisect_right(numbers, round_) - 1]
+            for round_ in rounds
+        ]
         points = [row and from_json(row["estimate"]).get(target) for row in shown]
         # An agent may have been in the solve only for its other targets, or only have been told the answer.
-        if not any(points) and (not rows or any(row["estimate"] != "{}" for row in rows.values())):
+        if not any(points) and (not rows or any(row["estimate"] != "{}" for row in rows)):
             continue
         paths.append(
             {
@@ -169,7 +181,7 @@ def _frames(
     chains = recording.chains_at(solve.id, _spread(solve, NUMBERS // (width * 16)))
     clouds = [{"round": row["round"], "x": from_json(row["points"]).get(target)} for row in chains]
     clouds = [cloud for cloud in clouds if cloud["x"]]
-    return {"rounds": rounds, "paths": paths, "chains": clouds}
+    return {"rounds": rounds, "paths": paths, "chains": clouds, "gaps": gaps}
 
 
 def _spread(solve: Solve, wanted: int) -> list[int]:

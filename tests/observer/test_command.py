@@ -5,6 +5,8 @@ import signal
 import sqlite3
 import subprocess
 from contextlib import closing, contextmanager
+from itertools import groupby
+from operator import itemgetter
 
 import pytest
 import trustme
@@ -33,8 +35,18 @@ def points(http, url, **query):
     return http.get(f"{url}/trajectories", params=query).raise_for_status().json()["points"]
 
 
+def steps(found):
+    """Each agent's points in turn. The rounds in which it takes them vary from run to run."""
+    by_agent = groupby(sorted(found, key=itemgetter("agent")), itemgetter("agent"))
+    return {agent: [x for x, _ in groupby(point["x"] for point in own)] for agent, own in by_agent}
+
+
 def answers(results):
-    return {name: (result["rounds"], result["estimate"], result["solutions"]) for name, result in results.items()}
+    """Without the solve's name, which no other run has."""
+    return {
+        name: (result["rounds"], result["estimate"], result["solutions"]["tag"] | {"solve": None})
+        for name, result in results.items()
+    }
 
 
 def test_the_observer_changes_nothing_and_loses_nothing_when_it_is_killed(tmp_path):
@@ -47,6 +59,7 @@ def test_the_observer_changes_nothing_and_loses_nothing_when_it_is_killed(tmp_pa
         assert answers(live.settle()) == absent
         eventually(lambda: len(live.client.get(f"{url}/results").json()) == 2, "both results are recorded")
         whole = points(live.client, url)
+    assert all(len(own) >= PAPER["rounds"] for own in steps(whole).values())
     assert {point["agent"]: {"tag": point["x"]} for point in whole} == simulate(build(settings)).agents
 
     with Live(tmp_path, settings, start=["s0"]) as live:
@@ -66,7 +79,7 @@ def test_the_observer_changes_nothing_and_loses_nothing_when_it_is_killed(tmp_pa
         assert all(point in survivors for point in served)
 
         with observer(tmp_path, live.file) as (process, url):
-            eventually(lambda: points(live.client, url) == whole, "it has caught up")
+            eventually(lambda: steps(points(live.client, url)) == steps(whole), "it has caught up")
             process.terminate()
             assert process.wait() == 0
     with closing(sqlite3.connect(tmp_path / "annealnet.db")) as db:

@@ -79,7 +79,7 @@ def test_the_page_shows_the_answer_as_it_comes_and_the_slider_replays_it(tmp_pat
         expect(page.locator("#disagreement-name")).to_have_text("Spread of the chains")
 
         first, end = watched.get("/trajectories")["points"][0], picture(page)
-        page.locator("#slider").fill(str(first["round"] - 1))
+        page.locator("#slider").fill(str(watched.get("/dashboard/view")["rounds"].index(first["round"])))
         expect(page.locator("#round")).to_have_text(f"round {first['round']}")
         expect(page.locator("#cost-now")).to_have_text(f"{first['cost']:.0f}")
         assert float(page.locator("#disagreement-now").inner_text()) > 1

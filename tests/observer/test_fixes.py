@@ -148,7 +148,7 @@ def tracking(path, megabytes, seconds):
                 "estimate": {"a": [1 / 3] * 12},
             }
             about = {"id": "s0", "boot": "b", "digest": "", "round": 0, "oldest": 1, "more": False, "results": []}
-            rows = [row | {"round": n} for n in range(20 * first, 20 * first + 400)]
+            rows = [row | {"round": n, "solves": {"a": str(first)}} for n in range(20 * first, 20 * first + 400)]
             run = store.add(run, topology, Pulled(**about, rows=rows, fixes=made))
     return Saved(path)
 

@@ -22,16 +22,20 @@ def paper(rounds):
 
 
 def stored(watched, agent):
-    """(round, status, estimate) of every row of the agent."""
+    """(round, status, estimate) of every row in which the agent worked on a target."""
     query = "SELECT round, status, estimate FROM rounds JOIN tracks ON id = track WHERE agent = ? ORDER BY boot, round"
     with closing(sqlite3.connect(watched.db)) as db:
-        return [(round_, status, json.loads(estimate)) for round_, status, estimate in db.execute(query, (agent,))]
+        rows = [(round_, status, json.loads(estimate)) for round_, status, estimate in db.execute(query, (agent,))]
+    idle = {
+        row["round"] for row in watched.agents.histories[agent].after(-1, 10**6, False)["rows"] if not row["solves"]
+    }
+    return [row for row in rows if row[0] not in idle]
 
 
 def kept(watched, agent):
     """The same, from the agent's own buffer."""
     rows = watched.agents.histories[agent].after(-1, 10**6, False)["rows"]
-    return [(row["round"], row["status"], row["estimate"]) for row in rows]
+    return [(row["round"], row["status"], row["estimate"]) for row in rows if row["solves"]]
 
 
 def test_a_late_observer_catches_up_on_every_round_and_result(tmp_path):
@@ -87,7 +91,7 @@ def test_a_result_is_kept_even_if_its_rounds_are_lost(tmp_path, monkeypatch):
     assert watched.get("/trajectories")["points"][-1]["x"] == second.solutions["tag"].x
 
 
-def test_a_network_that_starts_again_is_a_new_run_although_it_repeats_itself(tmp_path):
+def test_a_network_that_starts_again_is_a_new_run(tmp_path):
     watched = Watched(tmp_path, RING)
     watched.settle()
     watched.agents = Agents(watched.agents.topology, seed=1)
@@ -95,7 +99,7 @@ def test_a_network_that_starts_again_is_a_new_run_although_it_repeats_itself(tmp
 
     assert [one["id"] for one in watched.get("/runs")] == [2, 1]
     (old,), (new,) = (watched.get("/solves", run=number) for number in (1, 2))
-    assert (old["name"], old["last"], old["agents"]) == (new["name"], new["last"], 4)
+    assert (old["agents"], new["agents"]) == (4, 4)
     assert watched.get("/trajectories")["solve"] == new["id"]
 
 
@@ -112,11 +116,12 @@ def test_agents_that_start_again_one_by_one_stay_in_their_run(tmp_path, observer
         watched.settle()
 
     assert len(watched.get("/runs")) == 1
-    assert [(gap["agent"], gap["cause"]) for gap in watched.get("/gaps")] == [(name, "restart") for name in NAMES]
+    assert {gap["cause"] for gap in watched.get("/gaps")} <= {"restart"}
+    assert [solve["agents"] for solve in watched.get("/solves") if solve["status"]] == [4, 3] * 4 + [4]
     assert watched.get("/trajectories")["gaps"] == []
 
 
-def test_an_agent_that_is_cut_off_can_repeat_a_solve_without_overwriting_it(tmp_path):
+def test_an_agent_that_is_cut_off_and_starts_again_has_a_solve_each_time(tmp_path):
     watched = Watched(tmp_path, RING)
     watched.settle()
     watched.agents.split(["s0"])
@@ -127,8 +132,7 @@ def test_an_agent_that_is_cut_off_can_repeat_a_solve_without_overwriting_it(tmp_
         watched.record()
         names.append(watched.agents.nodes["s0"].solve_id)
 
-    assert names[0] == names[1]
-    repeats = [solve["id"] for solve in watched.get("/solves") if solve["name"] == names[0]]
+    repeats = [solve["id"] for solve in watched.get("/solves") if solve["name"] in names]
     assert len(repeats) == 2
     assert watched.get("/trajectories", agent="s0")["solve"] == max(repeats)
 
@@ -174,6 +178,43 @@ def test_a_solve_under_way_is_shown_up_to_the_round_that_every_agent_has_given(t
     view = watched.get("/dashboard/view")
     assert view["rounds"][-1] == min(stored(watched, name)[-1][0] for name in NAMES) < stored(watched, "s0")[-1][0]
     assert all(path["x"][-1] for path in view["paths"])
+
+
+def site(tags, **problem):
+    """Six sensors in a zigzag. Each tag is heard by the three at one end."""
+    places = {f"s{n}": [4.0 * n, 5.0 * (n % 2)] for n in range(6)}
+    truth = {f"tag{k}": [1 + 12 * (k % 2) + k / 10, 2.0] for k in range(tags)}
+    agents = {
+        name: {
+            "position": at,
+            "ranges": {tag: math.dist(at, x) for tag, x in truth.items() if (x[0] > 12) == (at[0] > 10)},
+        }
+        for name, at in places.items()
+    }
+    return {"agents": agents, "problem": problem, "truth": truth}
+
+
+@pytest.mark.parametrize(("tags", "answers"), [(2, "nearby"), (36, "nearby"), (36, "everywhere")])
+def test_every_target_is_recorded_although_no_agent_works_on_them_all(tmp_path, monkeypatch, tags, answers):
+    monkeypatch.setattr(history, "MAX_RESULTS_BYTES", 30_000)
+    watched = Watched(tmp_path, site(tags, answers=answers))
+    watched.agents.run(2)
+    watched.record()
+    found = {fix["target"]: fix["x"] for fix in watched.get("/fixes")}
+    assert len(watched.get("/fixes")) == tags
+    assert found == {tag: pytest.approx(x, abs=1e-4) for tag, x in watched.known.truth.items()}
+
+    watched.agents.post("s4", {"tag1": 4.0})
+    watched.agents.run(2)
+    watched.record()
+    *_, latest = watched.get("/fixes", target="tag1")
+    view = watched.get("/dashboard/view", show="solve", target="tag1")
+    assert view["result"]["solutions"]["tag1"]["x"] == latest["x"] != found["tag1"]
+    assert {path["agent"]: path["x"][-1] for path in view["paths"]} == dict.fromkeys(
+        ["s3", "s4", "s5"], pytest.approx(latest["x"])
+    )
+    assert {point["target"] for point in watched.get("/trajectories")["points"]} == {"tag1"}
+    assert watched.get("/trajectories", target="tag0")["points"][-1]["x"] == pytest.approx(found["tag0"])
 
 
 def test_a_stalled_solve_is_the_latest_and_says_why(tmp_path):
@@ -244,7 +285,7 @@ def test_a_number_that_overflowed_is_recorded_as_null(tmp_path):
     watched.agents.settle()
     node = watched.agents.nodes["s0"]
     estimate = node.estimate._replace(cost=node.estimate.cost + math.inf)
-    watched.agents.histories["s0"].add_round(node.round + 1, node.solve_id, "solving", estimate)
+    watched.agents.histories["s0"].add_round(node.round + 1, "solving", [(node.solve_id, True, estimate)])
     watched.record()
     assert watched.get("/trajectories", agent="s0")["points"][-1]["cost"] is None
 

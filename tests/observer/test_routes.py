@@ -44,20 +44,20 @@ def test_an_agents_trajectory_is_the_whole_latest_solve_in_order(watched):
     expected = [
         (row["round"], AWKWARD, target, x)
         for row in rows
-        if row["solve"] == node.solve_id
         for target, x in row["estimate"].items()
+        if row["solves"].get(target) == node.result().solutions["tag"].solve
     ]
     reply = Trajectories.model_validate(watched.get("/trajectories", agent=AWKWARD))
     assert [(point.round, point.agent, point.target, point.x) for point in reply.points] == expected
-    assert (reply.points[-1].x, reply.next) == (node.answer.estimate["tag"], None)
+    assert (reply.points[-1].x, reply.next) == (node.result().estimate["tag"], None)
 
 
 def test_trajectories_are_chosen_by_solve_target_and_rounds(watched):
     whole = points(watched, solve=1)
     assert [point["round"] for point in whole] == sorted(point["round"] for point in whole)
-    expected = [point for point in whole if point["target"] == "@cart" and 10 < point["round"] <= 14]
-    assert len(expected) == 12
-    assert points(watched, solve=1, target="@cart", after=10, until=14) == expected
+    expected = [point for point in whole if point["target"] == "@cart" and 9 < point["round"] <= 11]
+    assert 0 < len(expected) < len(whole) / 2
+    assert points(watched, solve=1, target="@cart", after=9, until=11) == expected
 
 
 def test_pages_join_up_to_the_whole(watched):

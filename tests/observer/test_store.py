@@ -17,7 +17,7 @@ TOPOLOGY = build(sensors(1))
 
 
 def reply(solve, rounds, boot="b"):
-    row = {"solve": solve, "status": "solving", "cost": {"tag": 1 / 3}, "temperature": 0.1}
+    row = {"solve": solve, "solves": {"tag": solve}, "status": "solving", "cost": {"tag": 1 / 3}, "temperature": 0.1}
     rows = [row | {"round": n, "estimate": {"tag": [n / 7, n / 11]}} for n in rounds]
     about = {"id": "s0", "boot": boot, "digest": "", "round": rounds[-1], "oldest": 1, "more": False}
     return Pulled(**about, rows=rows, results=[])

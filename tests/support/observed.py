@@ -13,9 +13,10 @@ from contextlib import closing, contextmanager
 import httpx
 from pydantic_core import to_json
 
+from agent.readings import Reading
 from agent.results import Fix
 from agent.service.addresses import urls
-from agent.service.history import Recent
+from agent.service.driver import Driver
 from agent.service.server import listen, serve
 from agent.topology import build
 from benchmarks.memory import MemoryNetwork
@@ -35,10 +36,10 @@ PLAN = (
 
 
 class Agents(MemoryNetwork):
-    """Keeps each node's history as its process would, and answers `/state` and `/history` for it."""
+    """Keeps each node's history as its process would, and answers `/state`, `/result` and `/history` for it."""
 
     def __init__(self, topology, seed=0):
-        self.histories, self.lock = {}, threading.RLock()
+        self.histories, self._drivers, self.lock = {}, {}, threading.RLock()
         self.unreachable = set()
         """Those that the observer cannot reach, although their neighbours can."""
         self.rows_per_reply = 2000
@@ -46,7 +47,9 @@ class Agents(MemoryNetwork):
         super().__init__(topology, seed)
 
     def start(self, name):
-        self.histories[name] = Recent()
+        # Never run: it only writes the node's history, with the code of a real agent.
+        self._drivers[name] = Driver(self.topology, name, 0)
+        self.histories[name] = self._drivers[name].history
         super().start(name)
 
     def answer(self, request):
@@ -58,22 +61,29 @@ class Agents(MemoryNetwork):
             body = {"id": name, "boot": f"{node.boot:016x}", "round": node.round}
             if request.url.path == "/state":
                 body |= self._state(node)
+            elif request.url.path == "/result":
+                body = node.result()
             else:
                 body |= {"digest": self.topology.digest(), "oldest": history.oldest}
                 body |= history.after(int(query["after"]), self.rows_per_reply, query["chains"] == "true")
             return httpx.Response(200, content=to_json(body, inf_nan_mode="null"))
 
     def _state(self, node):
-        health = {other: "alive" if other in node.view.linked else "silent" for other in node.links}
+        health = {other: "alive" if other in node.view.live.neighbours[node.name] else "silent" for other in node.links}
         return {
             "status": node.status,
             "reason": None,
             "solve": node.solve_id if node.round else None,
-            "estimate": {},
+            "estimate": node.result().estimate,
+            "busy": node.busy,
             "progress": 0,
             "neighbours": {other: {"health": health[other], "round": None, "silence": None} for other in health},
             "missing": sorted(set(self.topology.agents) - set(node.view.members)),
         }
+
+    def post(self, name, ranges):
+        with self.lock:
+            super().post(name, [(target, Reading("ranges", value)) for target, value in ranges.items()])
 
     def _deliver(self, name, sender, frame):
         with self.lock:
@@ -83,13 +93,13 @@ class Agents(MemoryNetwork):
         if name not in self.nodes:
             return
         with self.lock:
-            node, history = self.nodes[name], self.histories[name]
-            before, answer = node.round, node.answer
+            node, driver = self.nodes[name], self._drivers[name]
+            driver.node, before, told = node, node.round, len(self.published)
             super()._tick(name)
+            for *_, report in self.published[told:]:
+                driver._note_answer(report, node.round != before)
             if node.round != before:
-                history.add_round(node.round, node.solve_id, node.status, node.estimate)
-            if node.answer is not answer:
-                history.add_result(node.round, node.answer, with_round=node.round != before)
+                driver._note_round()
 
 
 class Saved:

@@ -95,7 +95,9 @@ function showStatus(text) {
 function showHeader(health, following) {
   const { settings, problem, solve } = scene;
   const down = health.live && health.nodes.every((node) => node.tone === "bad");
-  const unfinished = !solve ? "waiting" : health.live ? "solving" : "unfinished";
+  // A solve is recorded from its first estimate on, which a slow objective takes a while to give.
+  const begun = health.live && (solve || state.agents.some((agent) => agent.status === "solving"));
+  const unfinished = begun ? "solving" : solve ? "unfinished" : "waiting";
   const status = scene.tracking ? (health.live ? "live" : "recording") : (solve?.status ?? unfinished);
   const failing = health.live && state.agents.some((agent) => agent.up && agent.problem);
   showStatus(!state ? "offline" : down ? "agents down" : failing ? "not recording" : status);

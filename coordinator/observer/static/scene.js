@@ -63,7 +63,11 @@ export class Scene {
     const spreads = this.chains.map(({ x }) => {
       return x.some(isPoint) ? median(this.#distances(x.filter(isPoint), median)) : null;
     });
-    return this.rounds.map((round) => spreads[this.chains.findLastIndex((cloud) => cloud.round <= round)] ?? null);
+    // The agent that gave the chains may have seen the first of them a round or two after the others.
+    return this.rounds.map((round, frame) => {
+      const latest = Math.max(this.chains.findLastIndex((cloud) => cloud.round <= round), 0);
+      return this.paths.some((path) => path.x[frame]) ? (spreads[latest] ?? null) : null;
+    });
   }
 
   #byFrame(field, reduce) {
