@@ -124,7 +124,7 @@ class Locate:
         solution = yield from trust.judge(sensor, readings, census, minima)
         terms = descent.chains.terms
         unknowns = dict(terms.given) | dict(zip(census.unknowns, minima.unknowns[0].tolist(), strict=True))
-        if posterior.needed(census, minima, solution):
+        if posterior.needed(census, solution):
             solution = yield from posterior.averaged(sensor, census, readings, minima, solution, unknowns, self._seed)
         if sensor.problem.learn_offset:
             solution.offset = terms.given.get("offset", 0.0)

@@ -67,6 +67,18 @@ def usual(census: Census, size: float) -> float:
     return USUAL_FRACTION * size if census.bare and not census.stated else 1.0
 
 
+def vague(census: Census, cost: float) -> bool:
+    """Some readings are, or going by this cost may be, so noisy that the best point is a poor estimate."""
+    for kind, count in census.kinds.items():
+        if kind.vague < math.inf:
+            if count.stated:
+                return count.stated / count.weight >= kind.vague**2
+            # Errors smaller than these would have about one chance in twenty.
+            rare = census.spare * 0.05 ** (2 / census.spare) / 2 if census.spare > 0 else 0.0
+            return cost * kind.usual(census.scale) ** 2 >= rare * kind.vague**2
+    return False
+
+
 def chi_squared_limit(freedom: float) -> float:
     """The chi-squared value that chance exceeds once in a thousand times (Wilson and Hilferty)."""
     spread = 2 / (9 * freedom)

@@ -14,7 +14,7 @@ from agent.draws import generator
 from agent.methods.base import Steps, summed
 from agent.methods.locate import trust
 from agent.methods.locate.census import Census
-from agent.methods.locate.noise import chi_squared_limit
+from agent.methods.locate.noise import chi_squared_limit, vague
 from agent.methods.locate.radius import LEVEL
 from agent.methods.locate.stopping import MAX_ALTERNATIVES, Minima
 from agent.problems.sensing import UNKNOWNS, Fit, Sensor
@@ -25,29 +25,20 @@ from agent.results import Alternative, Solution
 # Points all over the layout, and about the best point.
 WIDE, LOCAL = 640, 128
 # How far beyond the sensors the wide ones go, and how far out a place is a quarter as likely, in scales.
-MARGIN, FALL = 1.0, 0.4
+MARGIN, FALL = 0.8, 0.2
 # Beside sharper readings, vague ones call for the mean only if the radius is above this fraction of the scale.
 BLURRED = 0.5
 # With no sigma, the usual one counts as this many readings.
-PRIOR_READINGS = 1.0
+PRIOR_READINGS = 0.5
 # The mean leans to the loud sensors by this power of the mean squared distance from them.
 LEAN = 3.0
 # The values at which an unknown with bounds is tried.
 GRID = 21
 
 
-def needed(census: Census, minima: Minima, solution: Solution) -> bool:
-    vague = [(kind, count) for kind, count in census.kinds.items() if kind.vague < math.inf]
-    if not vague or census.spare < 0:
-        return False
-    if len(vague) < len(census.kinds) and (solution.r95 or 0.0) < BLURRED * census.scale:
-        return False
-    kind, count = vague[0]
-    if count.stated:
-        return bool(count.stated / count.weight >= kind.vague**2)
-    # The noise could be that large unless errors as small as these would be rare: about one chance in a hundred.
-    rare = census.spare * 0.01 ** (2 / census.spare) / 2 if census.spare else 0.0
-    return bool(census.spare == 0 or minima.cost[0] * kind.usual(census.scale) ** 2 > rare * kind.vague**2)
+def needed(census: Census, solution: Solution) -> bool:
+    sharp = any(kind.vague == math.inf for kind in census.kinds) and (solution.r95 or 0.0) < BLURRED * census.scale
+    return census.spare >= 0 and not sharp and vague(census, solution.cost)
 
 
 def averaged(

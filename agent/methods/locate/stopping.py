@@ -8,7 +8,7 @@ import numpy as np
 from agent.arrays import Array, Mask
 from agent.methods.locate.census import Census
 from agent.methods.locate.chains import Chains
-from agent.methods.locate.noise import Noise
+from agent.methods.locate.noise import Noise, vague
 from agent.problems.sensing import Fit
 
 MAX_ALTERNATIVES = 4
@@ -19,8 +19,11 @@ FEWEST_HURRIED_SUMS = 2
 # chain's next step says less about the depth of its own.
 PATIENCE = 9
 ROBUST_PATIENCE = 24
-# Sums after which only the winner is waited for, at a looser tolerance.
+# Sums after which only the winner is waited for, at a looser tolerance. With no range, some chain is often still
+# creeping towards a sensor or the horizon. With vague readings the answer will be a mean, and no minimum.
 LONG_PATIENCE = 80
+UNRANGED_PATIENCE = 32
+VAGUE_PATIENCE = 10
 # A chain has settled when it expects to gain less than this fraction of its cost.
 TOLERANCE = 1e-9
 LOOSE_TOLERANCE = 1e-5
@@ -60,14 +63,20 @@ class Stopping:
         census, chains = self._census, self._chains
         cost, best, robust = chains.fit.cost, chains.best, bool(chains.fit.tallies.size)
         now, then = chains.space.embed(chains.x), chains.space.embed(chains.trial)
-        self._settle(now, robust, LOOSE_TOLERANCE if age > LONG_PATIENCE else TOLERANCE)
+        longest = LONG_PATIENCE if census.ranged else UNRANGED_PATIENCE
+        late = age > longest or (
+            age > VAGUE_PATIENCE
+            and all(kind.vague < math.inf for kind in census.kinds)
+            and vague(census, float(cost[best]))
+        )
+        self._settle(now, robust, LOOSE_TOLERANCE if late else TOLERANCE)
         apart, left = now - now[best], then - now[best]
         near = (left * left).sum(1) <= (apart * apart).sum(1) / 9 + (SAME * census.nearest) ** 2
         self.homing = near & ~chains.uphill
         if not self._settled[best]:
             return False
         awaited = ~(self._settled | self.homing)
-        if age > LONG_PATIENCE or not np.count_nonzero(awaited):
+        if late or not np.count_nonzero(awaited):
             return True
         noise = Noise.of(census, chains.fit[best], float(cost[best] - chains.gain[best]))
         patience = 0 if self._hurried else PATIENCE
