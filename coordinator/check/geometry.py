@@ -1,5 +1,6 @@
 """Whether the sensors can fix each target."""
 
+from itertools import product
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -8,6 +9,7 @@ from agent.arrays import Array
 from agent.problems.sensing import Sensor
 from agent.results import Result
 from agent.topology import Paper, Ranging, Topology
+from agent.topology.schema import READINGS
 from coordinator.check.findings import Finding, holds, spell, supported, unknown, violated
 from coordinator.study.trials import targets_of
 
@@ -32,18 +34,21 @@ class Geometry:
         if isinstance(topology.method, Paper):
             problem = problem.model_copy(update={"region": None})
         self._topology, self._found = topology, found
-        self._space = Sensor(problem, next(iter(topology.agents.values()))).space
+        self._positions = {name: solution.x for name, solution in found.positions.items()}
+        self._positions |= {name: entry.position for name, entry in topology.agents.items() if entry.position}
+        self._space = Sensor(problem, next(iter(topology.agents.values())), topology.dimension).space
         self._free = ~self._space.pinned
         self._flat = "plane" if self._free.sum() == 3 else "line"
         self._off_the_flat = f"move a sensor off that {self._flat}, or give the ensemble a region on one side of it"
         points = topology.truth | {target: solution.x for target, solution in found.solutions.items()}
         self._views = [self._view(target, points[target]) for target in targets_of(topology) if target in points]
+        self._views = [view for view in self._views if view.names]
 
     def general_position(self) -> Finding:
         """Assumption 12, with d + 1 for its 3."""
         d = int(self._free.sum())
         for view in self._views:
-            places = {tuple(self._topology.agents[name].position or ()) for name in view.names}
+            places = {tuple(self._positions[name]) for name in view.names}
             if len(places) <= d:
                 evidence = f"(i) {view.target} is heard from only {len(places)} of the {d + 1} distinct places needed"
                 return violated(evidence, "add a sensor, or move one of two that coincide")
@@ -71,32 +76,58 @@ class Geometry:
                         f"the sensors that hear {view.target} are on one {self._flat}, so {self._pair(view, image)}"
                     )
                     return violated(evidence, self._off_the_flat, image)
-            solution = self._found.solutions.get(view.target)
-            if solution and solution.ambiguous and solution.alternatives:
-                image = np.array(solution.alternatives[0].x)
-                evidence = f"for {view.target}, within the noise, {self._pair(view, image)}"
+        return self.ties()
+
+    def ties(self) -> Finding:
+        """What the search says, of readings of any kind."""
+        for target, solution in self._found.solutions.items():
+            if solution.ambiguous and solution.alternatives:
+                view, image = self._view(target, solution.x), np.array(solution.alternatives[0].x)
+                evidence = f"for {target}, within the noise, {self._pair(view, image)}"
                 return violated(evidence, "add a sensor away from the rest, or give the ensemble a region", image)
-        return supported("the search found no second point that fits as well") if self._views else self._no_answer()
+        if self._views or self._found.solutions:
+            return supported("the search found no second point that fits as well")
+        return self._no_answer()
 
     def without_readings(self) -> dict[str, Finding]:
         """What the sensors' positions alone say of a target that they would all hear."""
-        places = np.unique([entry.position or [] for entry in self._topology.agents.values()], axis=0)
-        sights = (self._space.sight(place, places[:1]) for place in places)
-        offsets = np.array([distance[0] * away[0] for distance, away, _ in sights])[:, self._free]
+        if not self._positions:
+            return {}
+        places = np.unique(list(self._positions.values()), axis=0)
+        offsets = self._offsets(places[0], places)[:, self._free]
         needed, findings = int(self._free.sum()) + 1, {"mirror": holds(f"the sensors are on no one {self._flat}")}
         if len(places) < needed:
             evidence = f"(i) the sensors are at only {len(places)} of the {needed} distinct places needed"
             findings["A12"] = violated(evidence, "add a sensor")
-        if _normal(offsets - offsets.mean(0)) is not None:
-            evidence = f"the sensors are on one {self._flat}, so any target has a mirror image across it"
-            findings["mirror"] = violated(evidence, self._off_the_flat)
+        if (normal := _normal(offsets - offsets.mean(0))) is not None:
+            evidence = f"the sensors are on one {self._flat}"
+            if self._one_sided(places[0], offsets, normal):
+                findings["mirror"] = holds(f"{evidence}, but the region is on one side of it")
+            else:
+                evidence += ", so any target has a mirror image across it"
+                findings["mirror"] = violated(evidence, self._off_the_flat)
         return findings
+
+    def _one_sided(self, origin: Array, offsets: Array, normal: Array) -> bool:
+        """The region holds no point together with its image in the flat of the sensors, which are at `offsets`."""
+        space, spread = self._space, offsets - offsets.mean(0)
+        extents = np.linalg.eigvalsh(spread.T @ spread)
+        # Sensors on a line in 3-D leave a whole circle of images.
+        if not np.isfinite([space.low, space.high]).all() or (extents[1:] <= FLAT**2 * extents[-1]).any():
+            return False
+        corners = np.array(list(product(*zip(space.low, space.high, strict=True))))
+        sides = (self._offsets(origin, corners)[:, self._free] - offsets.mean(0)) @ normal
+        return bool(min(sides.max(), -sides.min()) <= FLAT * np.abs(sides).max())
+
+    def _offsets(self, origin: Array, points: Array) -> Array:
+        """From `origin` to each point, along its local axes."""
+        sights = (self._space.sight(point, origin[None]) for point in points)
+        return np.array([-distance[0] * away[0] for distance, away, _ in sights])
 
     def _view(self, target: str, point: list[float]) -> View:
         agents, x = self._topology.agents, np.array(point)
-        names = [name for name, entry in agents.items() if target in entry.ranges]
-        sights = (self._space.sight(np.array(agents[name].position), x[None]) for name in names)
-        return View(target, x, names, np.array([-distance[0] * away[0] for distance, away, _ in sights]))
+        names = [name for name in self._positions if any(target in getattr(agents[name], kind) for kind in READINGS)]
+        return View(target, x, names, self._offsets(x, np.array([self._positions[name] for name in names])))
 
     def _pair(self, view: View, image: Array) -> str:
         return f"{self._spell(view, image)} fits as well as {self._spell(view, view.x)}"

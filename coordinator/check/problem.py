@@ -18,6 +18,8 @@ from coordinator.study.terms import landscapes, summed
 def search(topology: Topology) -> Result:
     """The ensemble's answer. The paper's method takes no notice of a region, so for it ranging is solved without."""
     changes: dict[str, object] = {"link_failure": 0}
+    if isinstance(topology.problem, Ranging):
+        changes["problem.track"] = False
     if isinstance(topology.method, Paper):
         changes["method"] = Ensemble().name
         if isinstance(topology.problem, Ranging):

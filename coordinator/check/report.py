@@ -92,8 +92,16 @@ class Report:
 def check(topology: Topology, report: Callable[[str, float], None] = lambda stage, done: None) -> Report:
     report("finding the minimum", 0.0)
     found, settings, (second, greatest) = search(topology), topology.method, recursion.spectrum(topology)
-    idle = not targets_of(topology)
-    reason = "no agent has a reading" if idle else "it is stated for R^d, and the frame wgs84 is curved"
+    entries = topology.agents.values()
+    mixed = any(reading.kind != "ranges" for entry in entries for _, reading in entry.readings())
+    idle = not (mixed or targets_of(topology))
+    surveyed = isinstance(topology.problem, Ranging) and not all(entry.position for entry in entries)
+    reasons = {
+        "no agent has a reading": idle,
+        "it is stated for R^d, and the frame wgs84 is curved": topology.geodetic,
+        "it is stated for ranges from known positions": mixed or surveyed,
+    }
+    reason = next((reason for reason, applies in reasons.items() if applies), "")
     findings = {key: unknown(reason) for key in CLAIMS if key != "gradient"}
     if not isinstance(settings, Paper):
         findings |= dict.fromkeys(("A9", "A10", "A11", "C0", "stability"), unknown("it is about the paper's steps"))
@@ -102,10 +110,12 @@ def check(topology: Topology, report: Callable[[str, float], None] = lambda stag
         findings |= dict.fromkeys(("A12", "mirror"), unknown("it is about range sensors"))
     elif idle:
         findings |= Geometry(topology, found).without_readings()
+    elif mixed:
+        findings["mirror"] = Geometry(topology, found).ties()
     else:
         geometry = Geometry(topology, found)
         findings |= {"A12": geometry.general_position(), "mirror": geometry.mirror()}
-    if not (topology.geodetic or idle):
+    if not reason:
         report("sampling", 0.6)
         problem = Problem(topology, found)
         if isinstance(settings, Paper):

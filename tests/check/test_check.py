@@ -187,6 +187,35 @@ def test_a_layout_is_checked_before_it_has_readings(third, expected):
     assert violations(check(build({"agents": agents}))) == expected
 
 
+CEILING = [[0, 0, 3], [8, 0, 3], [8, 6, 3], [0, 6, 3]]
+
+
+@pytest.mark.parametrize(
+    ("positions", "problem", "mirrored"),
+    [
+        (CEILING, {"region": [[0, 8], [0, 6], [0, 3]]}, False),
+        (CEILING, {"region": [[0, 8], [0, 6], [3.5, 9]]}, False),
+        (CEILING, {"region": [[0, 8], [0, 6], [1, 1]]}, False),
+        (CEILING, {"region": [[0, 8], [0, 6], [0, 4]]}, True),
+        ([[0, 0], [1, 1], [3, 3]], {"region": [[2, 5], [0, 2]]}, False),
+        ([[0, 0], [1, 1], [3, 3]], {"region": [[2, 5], [0, 3]]}, True),
+        ([[0, 0, 3], [2, 0, 3], [5, 0, 3], [8, 0, 3]], {"region": [[0, 8], [0, 6], [0, 3]]}, True),
+        ([[50, 8], [50.001, 8], [50.002, 8]], {"frame": "wgs84", "region": [[50, 50.01], [8, 8.01]]}, False),
+    ],
+)
+def test_a_region_rules_a_mirror_out_before_there_are_readings(positions, problem, mirrored):
+    agents = {f"s{n}": {"position": position} for n, position in enumerate(positions)}
+    assert ("mirror" in violations(check(build({"agents": agents, "problem": problem})))) == mirrored
+
+
+@pytest.mark.parametrize(("last", "expected"), [([20, 0], {"mirror"}), ([5, 9], set())])
+def test_other_kinds_of_reading_are_checked_for_a_second_answer(last, expected):
+    places = [[0, 0], [6, 0], [13, 0], last]
+    agents = {f"s{n}": {"position": p, "arrivals": {"tag": math.dist(p, [8, 3])}} for n, p in enumerate(places)}
+    agents["s0"]["ranges"] = {"tag": math.hypot(8, 3)}
+    assert violations(check(build({"agents": agents, "problem": {"speed": 1}}))) == expected
+
+
 def test_a_region_settles_no_mirror_pair_for_the_papers_method():
     topology = layout([[0, 0], [1, 0], [3, 0]], [2, 1], problem={"region": [[-5, 5], [0, 5]]}, method="paper")
     assert "mirror" in violations(check(topology))

@@ -99,7 +99,7 @@ class Census:
     """The total of the agents' shares, and what follows from it. It is the same at every agent."""
 
     def __init__(self, sensor: Sensor, total: Share) -> None:
-        self.total, self.space, self._problem = total, sensor.space, sensor.problem
+        self.total, self.space, self.problem = total, sensor.space, sensor.problem
         sums, least = total.sums.tolist(), total.least[:6].tolist()
         first, second = len(Tally._fields), len(Tally._fields) + len(UNKNOWNS)
         self.tally = Tally(*sums[:first])
@@ -143,7 +143,7 @@ class Census:
         """Of `core`: the box that all range circles have in common, or with no ranges the one around the sensors."""
         self._credible = shortest + float((self.core[1] - self.core[0]).max()) if tally.lengths else math.inf
         self.absurd = bool(tally.lengths) and longest > ABSURD * self._credible
-        self.crossing = CROSSING * self.across / self._problem.speed
+        self.crossing = CROSSING * self.across / self.problem.speed
         self.mixed = self.clock[0] != UNSET and self.clock[1] - self.clock[0] > self.crossing + 2 * math.ulp(
             self.clock[1]
         )
@@ -155,7 +155,7 @@ class Census:
 
     @property
     def terms(self) -> Terms:
-        learning = self._problem.learn_offset and self.ranged
+        learning = self.problem.learn_offset and self.ranged
         given = {"offset": self.offset} if learning else {}
         if self.clock[0] != UNSET:
             given["epoch"] = self.clock[0]

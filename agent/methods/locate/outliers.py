@@ -18,7 +18,7 @@ HEADROOM = 4.0
 # With fewer readings to spare, their errors are too few to narrow the scale by.
 FEWEST_SPARE = 3
 # It is not widened if this share of the spare readings agree to within this multiple of it: the rest are outliers.
-AGREEING, CLOSELY = 0.4, 0.25
+AGREEING, CLOSELY = 0.4, 0.5
 # A blank is a true reading if it is right to within the fix's radius, held between these fractions of the scale.
 TOLERANCE = 0.02, 0.12
 

@@ -14,8 +14,8 @@ from agent.draws import generator
 from agent.methods.base import Steps, summed
 from agent.methods.locate import trust
 from agent.methods.locate.census import Census
-from agent.methods.locate.noise import chi_squared_limit, vague
 from agent.methods.locate.radius import LEVEL
+from agent.methods.locate.scatter import chi_squared_limit, vague
 from agent.methods.locate.stopping import MAX_ALTERNATIVES, Minima
 from agent.problems.sensing import UNKNOWNS, Fit, Sensor
 from agent.problems.space import Plane

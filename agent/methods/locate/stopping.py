@@ -8,7 +8,7 @@ import numpy as np
 from agent.arrays import Array, Mask
 from agent.methods.locate.census import Census
 from agent.methods.locate.chains import Chains
-from agent.methods.locate.noise import Noise, vague
+from agent.methods.locate.scatter import Noise, vague
 from agent.problems.sensing import Fit
 
 MAX_ALTERNATIVES = 4

@@ -7,8 +7,8 @@ import numpy as np
 from agent.arrays import Array
 from agent.methods.base import Share, Steps
 from agent.methods.locate.census import Census
-from agent.methods.locate.noise import ODDS, Noise, chi_squared_limit, usual
 from agent.methods.locate.radius import radius95
+from agent.methods.locate.scatter import ODDS, Noise, chi_squared_limit, usual
 from agent.methods.locate.stopping import HORIZON, Minima, beyond
 from agent.problems.sensing import Sensor
 from agent.problems.space import TINY, Globe, Plane

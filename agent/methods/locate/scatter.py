@@ -50,6 +50,9 @@ class Noise(NamedTuple):
         if census.stated and scatter <= (1 + survey) * chi_squared_limit(least):
             # Stated sigmas are believed until the errors rule them out.
             variance, freedom = 1 + survey, math.inf
+            # The huber loss lets an outlier pull as hard as an error of two sigmas, however far out it is.
+            if census.problem.loss == "huber" and misfit > variance * chi_squared_limit(least):
+                variance = max(variance, scatter / least) + census.readings / least**2
         elif census.stated or spare > 0:
             variance, freedom = max(scatter / least, survey, 1e-10 * finest), least
         else:
