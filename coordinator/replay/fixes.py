@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 from agent.readings import Reading
 from agent.results import Fix, FixStatus, Result, Solution
@@ -57,15 +57,10 @@ class Player:
         for target, sighting in window.items():
             for sensor, reading in sighting.readings:
                 readings[sensor].append((target, reading))
-        result = self._agents.solve(self._plain(readings), replace=not self._track) if readings else None
+        result = self._agents.solve(readings, replace=not self._track) if readings else None
         if result and result.positions:
             self.positions = result.positions
         return [fix for target, sighting in window.items() if (fix := self._fix(target, sighting, result))]
-
-    def _plain(self, readings: dict[str, list[tuple[str, Reading]]]) -> Any:
-        if isinstance(self._agents, Simulation):
-            return readings
-        return {sensor: {target: got.value for target, got in own} for sensor, own in readings.items()}
 
     def _fix(self, target: str, sighting: Sighting, result: Result | None) -> Replayed | None:
         time, set_aside = sighting.time, len(sighting.set_aside)

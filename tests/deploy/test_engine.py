@@ -1,6 +1,7 @@
 """The files that users get, on a real Docker engine."""
 
 import fcntl
+import json
 import os
 import re
 import shutil
@@ -8,6 +9,7 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import uuid
 from contextlib import ExitStack, contextmanager, suppress
@@ -120,6 +122,22 @@ def assert_at_target(*names):
     assert answer({name: PORTS[name] for name in names})["target"]["x"] == pytest.approx([12, 7], abs=0.15)
 
 
+@contextmanager
+def listening(port):
+    """A list that grows with each fix that the agent streams."""
+    fixes = []
+
+    def listen(events):
+        with suppress(httpx.HTTPError, httpx.StreamError):
+            for line in events.iter_lines():
+                if line.startswith("data:"):
+                    fixes.append(json.loads(line[5:]))
+
+    with httpx.stream("GET", f"http://127.0.0.1:{port}/fixes", trust_env=False, timeout=None) as events:
+        threading.Thread(target=listen, args=[events], daemon=True).start()
+        yield fixes
+
+
 def inspect(field, *containers):
     return run("docker", "inspect", "--format", f"{{{{{field}}}}}", *containers).split()
 
@@ -143,8 +161,19 @@ def test_the_top_level_file_finds_the_target_through_a_stop_and_a_cut(engine):
         eventually(lambda: inspect(".State.Health.Status", *containers), lambda seen: seen == ["healthy"] * 6)
         assert run("docker", "exec", containers[0], "id", "-u") == "10001"
 
+        with listening(PORTS["s1"]) as fixes:
+            compose("stop", "s3")
+            without = eventually(lambda: fixes[-1:], lambda last: last and "s3" not in last[0]["agents"])[0]
+            assert_at_target("s1", "s2", "s4", "s5")
+            compose("start", "s3")
+            assert_at_target(*PORTS)
+            back = eventually(lambda: fixes[-1], lambda last: "s3" in last["agents"])
+        # Every fix on the way is right, and none takes the name of another.
+        assert all(fix["x"] == pytest.approx([12, 7], abs=0.15) for fix in fixes if len(fix["agents"]) >= 4)
+        assert without["solve"] != back["solve"]
+        assert len({fix["solve"] for fix in fixes}) == len(fixes)
+
         compose("stop", "s3")
-        assert_at_target("s1", "s2", "s4", "s5")
 
         s4, network = compose("ps", "-q", "s4"), f"{compose.name}_default"
         run("docker", "network", "disconnect", network, s4)
