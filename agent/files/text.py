@@ -132,7 +132,7 @@ def _unpack(packed: IO[bytes], copy: IO[bytes], limit: int, path: Path) -> IO[by
         # A log that is still being written is worth reading. Half a topology is another topology.
         if limit <= MAX_DOCUMENT_BYTES:
             raise InputError("the gzip file is cut short", path) from None
-        log.warning("note: %s: the gzip file is cut short, and is read as far as it goes", path)
+        _note(f"{path}: the gzip file is cut short, and is read as far as it goes")
         copy.truncate(whole_lines)
     except (gzip.BadGzipFile, zlib.error) as error:
         raise InputError(f"the gzip file is damaged: {error}", path) from None
@@ -157,14 +157,15 @@ def _encoding(raw: IO[bytes], path: Path) -> str:
         return declared or "utf-8"
     if declared or _holds_utf8(raw) or _first_fault(raw, "cp1252"):
         raise InputError("the text is damaged, or in a mixed or unknown encoding: save the file as UTF-8", path, line)
-    _note_code_page(path, line)
+    # Nothing in a file names its code page, so the user hears of the guess.
+    _note(f"{path}:{line}: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.")
     return "cp1252"
 
 
 @lru_cache
-def _note_code_page(path: Path, line: int) -> None:
-    """Nothing in a file names its code page, so the user hears of the guess, once."""
-    log.warning("note: %s:%d: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.", path, line)
+def _note(text: str) -> None:
+    """Once, however often the file is opened."""
+    log.warning("note: %s", text)
 
 
 def _chunks(raw: IO[bytes], encoding: str, errors: str) -> Iterator[str]:

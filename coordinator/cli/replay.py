@@ -57,7 +57,7 @@ def command(
     replay = Replay(topology, readings, window, smooth=smooth, network=network)
     true = read_truth(truth, topology, replay.recording) if truth else None
 
-    summary = Summary(replay.recording, true, keep_tracks=plot is not None)
+    summary = Summary(replay.recording, true, keep_tracks=plot is not None, tracked=replay.tracked)
     with ExitStack() as stack:
         shown = None
         if observe:

@@ -110,7 +110,7 @@ class Reader:
         before, anchors = dwm.parse(line)
         time, entries = self._time_before(before), []
         for name, position, distance in anchors:
-            if sensor := self._sensors.find(name) or self._skip(name, number):
+            if sensor := self._sensors.find(name) or self._sensors.find(f"DW{name}") or self._skip(name, number):
                 if sensor not in self._placed:
                     self._compare(sensor, position, number)
                 value = distance / METRES[self._unit or "m"] if distance >= 0 else self._bad("negative")

@@ -49,6 +49,8 @@ class Player:
     def __init__(self, agents: Simulation | Network, *, track: bool) -> None:
         self._agents, self._track = agents, track
         self._times: dict[str, float] = {}
+        self.unused = 0
+        """Readings from which a track made no new fix."""
         self.positions: dict[str, Solution] = {}
         """Of the sensors that were surveyed."""
 
@@ -74,6 +76,7 @@ class Player:
         if self._track and solution.time is not None:
             # A track that could use none of the readings gives its last fix again.
             if self._times.get(target) == solution.time:
+                self.unused += len(sighting.readings)
                 return None
             time = self._times[target] = solution.time
         sensors, set_aside = solution.sensors or sensors, set_aside + solution.set_aside

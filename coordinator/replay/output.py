@@ -39,7 +39,8 @@ class FixWriter:
 
 
 class Summary:
-    def __init__(self, recording: Recording, truth: Truth | None, *, keep_tracks: bool) -> None:
+    def __init__(self, recording: Recording, truth: Truth | None, *, keep_tracks: bool, tracked: bool) -> None:
+        self._wild = "far from the track" if tracked else "absurd"
         self._recording, self._truth, self._keep_tracks = recording, truth, keep_tracks
         self.statuses = Counter[str]()
         self.tracks: defaultdict[str, list[list[float]]] = defaultdict(list)
@@ -68,7 +69,7 @@ class Summary:
         counts = ", ".join(f"{count} {status}" for status, count in self.statuses.most_common())
         yield f"fixes: {counts}" + (f"; median {_median(self._rounds):.0f} rounds" if self._rounds else "")
         reader, odd = self._recording.reader, +self._recording.counts
-        if set_aside := reader.set_aside + Counter(absurd=self._set_aside - reader.set_aside.total()):
+        if set_aside := reader.set_aside + Counter({self._wild: self._set_aside - reader.set_aside.total()}):
             yield f"readings set aside: {set_aside.total()} ({_listed(set_aside)})"
         if unlisted := reader.unlisted:
             names = ", ".join(f"{count} of {repr(name) if name else 'others':.60}" for name, count in unlisted.items())
@@ -78,6 +79,8 @@ class Summary:
             if sum(self.statuses.values()) == len(self._recording.targets) and advice:
                 advice += ". All fall in one window: if the times are not seconds, say so, as in `time (days)`"
             yield f"readings overwritten by a later one in their window: {overwritten}{advice}"
+        if unused := odd.pop("unused", 0):
+            yield f"readings that gave their track no new fix: {unused}"
         if odd:
             yield f"readings put right: {odd.total()} ({_listed(odd)})"
         if self._offset is not None:

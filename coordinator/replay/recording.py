@@ -121,16 +121,9 @@ class Recording:
 
     def _timed(self, sample: list[Entry], rest: Iterator[Entry]) -> Iterator[Entry]:
         """Every entry, with its time in seconds on one clock."""
-        table, errors = self.reader.table, {}
+        table = self.reader.table
         if self.reader.by_line:
-            time = -self.window
-            for number, (_, line) in enumerate(groupby(chain(sample, rest), lambda entry: entry.line)):
-                entries = list(line)
-                stamp = entries[0].time
-                time = (
-                    number * self.window if sample[0].time is None else time + self.window if stamp is None else stamp
-                )
-                yield from (entry._replace(time=time) for entry in entries)
+            yield from _line_by_line(chain(sample, rest), self.window)
             return
         bare = table and table.time_form and table.time_form[0] == "a number" and not table.units.get("time")
         if bare and sample and doubts.counts_days(sample, self.window):
@@ -229,6 +222,19 @@ class Recording:
             if (bare := key.strip(".,;:'\"")) != key and bare in chosen:
                 log.warning("note: %s: %r is another target than %r. Is it mistyped?", self.path, name, chosen[bare])
         return chosen
+
+
+def _line_by_line(entries: Iterable[Entry], period: float) -> Iterator[Entry]:
+    """Gives each line a time of its own: its stamp, or else one period after the line before."""
+    start, count, last = -period, 0, None
+    for _, group in groupby(entries, lambda entry: entry.line):
+        line = list(group)
+        stamp, count = line[0].time, count + 1
+        if stamp is not None and stamp != last:
+            start, count, last = stamp, 0, stamp
+        # A coarse clock stamps several lines alike, and they must stay ahead of its next tick.
+        time = start + count * (period if stamp is None else 1e-3)
+        yield from (entry._replace(time=time) for entry in line)
 
 
 def _from_days(entry: Entry) -> Entry:

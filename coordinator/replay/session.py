@@ -28,6 +28,7 @@ class Replay:
                 raise topology.error(("method",), "--smooth follows tracks, which the paper's method does not have")
             topology = topology.model_copy(update={"problem": problem.model_copy(update={"track": True})})
         self.topology, self._smooth, self._network = topology, smooth, network
+        self.tracked = smooth or problem.track
         self.recording = Recording(readings, topology, window)
         self.done = 0.0
         """The fraction of the recording that has been solved."""
@@ -47,6 +48,7 @@ class Replay:
             for sightings, done in self.recording.windows(problem.max_age, every=problem.track):
                 fixes = player.fixes(sightings)
                 self.done, self.positions = done, player.positions
+                self.recording.counts["unused"] = player.unused
                 yield fixes
 
 

@@ -32,7 +32,7 @@ def errors(done):
 
 
 def test_a_track_gives_a_fix_from_a_single_reading_and_smoothing_improves_it(replay):
-    rows = [row for k, row in enumerate(in_turn(240)) if k < 200 or k % 5 == 0]
+    rows = [row for k, row in enumerate(in_turn(240)) if k < 200 or k % 5 == 0 or k // 4 % 2]
     live = replay(rows, problem="{track: true}", window=0.2)
     smooth = replay(rows, "--smooth", window=0.2)
     assert [fix["time"] for fix in live.fixes] == [fix["time"] for fix in smooth.fixes]
