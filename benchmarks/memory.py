@@ -88,8 +88,7 @@ class MemoryNetwork:
             if any(node.busy or node.status != status for node in nodes):
                 return False
             results = [node.result() for node in nodes]
-            agents = members if status != "waiting" else []
-            return all(result.agents == agents and result.solve == results[0].solve for result in results)
+            return all(result.agents == members and result.solve == results[0].solve for result in results)
 
         assert settled() or self.run(seconds, settled), [node.result() for node in nodes]
         return [node.result() for node in nodes]

@@ -5,7 +5,8 @@
 - While links carry frames promptly, whatever else goes wrong, each new reading is answered within a bounded time.
 - Once all is healed, every agent holds the answer over all who hear each target.
 
-One story in ten locates real targets. The rest add up their readings, which costs little and has one exact answer.
+One story in twenty locates a real target, and one runs the paper's method, whose noisy answers are not scored. The
+rest add up their readings, which costs little and has one exact answer.
 """
 
 import numpy as np
@@ -39,12 +40,14 @@ class Story:
     def __init__(self, seed):
         self.rng = rng = np.random.default_rng(seed)
         self.kind, self.real = str(rng.choice(list(KINDS))), seed % 10 == 0
+        self.paper = seed % 20 == 10
         self.layout = random_layout(self.kind, rng)
         self.names, self.told = self.layout.names, []
         self.nearby = not self.real and rng.random() < 0.3
         self.layout.problem = self.layout.problem | {"answers": "nearby" if self.nearby else "everywhere"}
         topology = self.layout.topology(
             seed=seed,
+            method={"name": "paper", "rounds": 40} if self.paper else "ensemble",
             links=str(rng.choice(["ring", "ring", "line", "star", "complete"])),
             link_failure=float(rng.choice([0, 0, 0.3])),
             clock={"deadline": DEADLINE, "period": float(rng.choice([0, 0.005]))},
@@ -172,7 +175,7 @@ class Story:
         for report in solves.values():
             assert report.status != "stalled", f"{report.reason}: {self.told}"
             used = {name: self.used[report.solve, name] for name in report.members}
-            if report.solutions:
+            if report.solutions and not self.paper:
                 assert self.is_right(report.solutions[report.target], used), f"{report} is wrong: {self.told}"
 
     def is_right(self, solution, used):
