@@ -145,13 +145,23 @@ class Recursion:
         yield Pause(lambda: walk.over)
         if walk.error:
             raise SolveError(walk.error)
-        total = yield from add_up({"x": walk.x, "failed": np.array(walk.failed)})
+        # The members may have begun apart, so all that the answer says is agreed now.
+        began = walk.plan.landscape
+        ended = (yield from self.landscape(task)) if began.scene else began
+        if ended is None:
+            return Outcome("waiting")
+        parts = {"x": walk.x, "failed": np.array(walk.failed)}
+        total = yield from add_up(parts, {"-first": np.array(-walk.plan.first_round)})
         if total["failed"]:
             return Outcome("stalled", reason="the run failed at an agent that can no longer be reached")
-        plan, mean = walk.plan, total["x"] / len(task.agents)
-        targets, cost = plan.landscape.targets, (yield Share(plan.landscape.term(mean)[0])).sums
-        solutions = {target: self._report(plan, row, mean[row], cost[row]) for row, target in enumerate(targets)}
-        own = dict(zip(targets, walk.x.tolist(), strict=True))
+        mean, first = total["x"] / len(task.agents), int(-total["-first"])
+        costs = (yield Share(began.term(mean)[0])).sums
+        solutions = {
+            target: self._report(first, ended.scene, target, x, cost)
+            for target, x, cost in zip(began.targets, mean, costs, strict=True)
+            if target in ended.targets
+        }
+        own = dict(zip(began.targets, walk.x.tolist(), strict=True))
         return Outcome("finished", solutions, own=own, rounds=self.settings.rounds)
 
     def _join(self, task: Task) -> Steps[Walk | None]:
@@ -199,15 +209,15 @@ class Recursion:
             start = np.array([held.get(target, point) for target, point in zip(targets, start, strict=True)])
         return Plan(landscape, start, int(-total["-first"]), walk.done if walk else int(-total["-done"]))
 
-    def _report(self, plan: Plan, row: int, x: Array, cost: float) -> Solution:
+    def _report(self, first_round: int, scene: Scene | None, target: str, x: Array, cost: float) -> Solution:
         solution = Solution(x=x.tolist(), cost=cost, warnings=[CAVEAT])
-        if self.settings.first_round is None and plan.first_round > self.settings.rounds:
+        if self.settings.first_round is None and first_round > self.settings.rounds:
             solution.warnings.append(
-                f"The steps are stable only from t = {plan.first_round}, and so small that the run may have stopped "
+                f"The steps are stable only from t = {first_round}, and so small that the run may have stopped "
                 "short of any minimum: lower c_alpha, or raise rounds."
             )
-        if scene := plan.landscape.scene:
-            scene.describe(row, solution)
+        if scene:
+            scene.describe(scene.targets.index(target), solution)
         return solution
 
 
