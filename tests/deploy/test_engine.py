@@ -168,8 +168,9 @@ def test_the_top_level_file_finds_the_target_through_a_stop_and_a_cut(engine):
             compose("start", "s3")
             assert_at_target(*PORTS)
             back = eventually(lambda: fixes[-1], lambda last: "s3" in last["agents"])
-        # Every fix on the way is right, and none takes the name of another.
-        assert all(fix["x"] == pytest.approx([12, 7], abs=0.15) for fix in fixes if len(fix["agents"]) >= 4)
+        # Every fix of the others, with s3 or without, is right, and none takes the name of another.
+        whole = [fix for fix in fixes if {"s3", *fix["agents"]} == set(PORTS)]
+        assert all(fix["x"] == pytest.approx([12, 7], abs=0.15) for fix in whole)
         assert without["solve"] != back["solve"]
         assert len({fix["solve"] for fix in fixes}) == len(fixes)
 
