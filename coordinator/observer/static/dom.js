@@ -50,10 +50,13 @@ export function toStep(value, step) {
   return value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 }
 
-/** A date in the reader's time zone. Times before 1973 are a log's own seconds. */
+// Times before this, in 1973, are a log's own seconds.
+export const EARLIEST_DATE = 1e8;
+
+/** A date in the reader's time zone. */
 export function moment(seconds) {
   const date = new Date(seconds * 1000);
-  if (seconds < 1e8 || Number.isNaN(date.getTime())) return `${toStep(seconds, 0.1)} s`;
+  if (seconds < EARLIEST_DATE || Number.isNaN(date.getTime())) return `${toStep(seconds, 0.1)} s`;
   return date.toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" });
 }
 

@@ -4,7 +4,7 @@ import { showAnswer } from "./answer.js";
 import { download, get, hasToken, listen, setToken } from "./api.js";
 import { colour } from "./canvas.js";
 import { drawCharts, seekOnCharts } from "./charts.js";
-import { $, count, element, fill, offer, shorten } from "./dom.js";
+import { $, count, EARLIEST_DATE, element, fill, offer, shorten } from "./dom.js";
 import { MapPanel } from "./map.js";
 import { assess, showNetwork } from "./network.js";
 import { drawParallel } from "./parallel.js";
@@ -68,7 +68,8 @@ function draw() {
   showHeader(health, following);
   player.show(scene.rounds);
   // By the observer's clock, which is nearer to the agents' than the reader's may be.
-  const now = scene.at ?? (health.live ? scene.now + (performance.now() - scene.received) / 1000 : scene.last);
+  const ageing = health.live && scene.last > EARLIEST_DATE;
+  const now = scene.at ?? (ageing ? scene.now + (performance.now() - scene.received) / 1000 : scene.last);
   const legend = scene.hasMap ? map.draw(scene, player.frame, health, now) : drawParallel(scene, player.frame);
   fill($("legend"), [...legend, ...(map.floor.problem ? [["▦", "bad", map.floor.problem]] : [])].map(legendEntry));
   if (scene.tracking) {
@@ -118,7 +119,9 @@ function showHeader(health, following) {
     : [...scene.solves, solve];
   offer($("run"), scene.run ? runs : [["", "This file"], ...runs], scene.run ?? "");
   offer($("solve"), solves.map((other) => [other.id, `Solve ${other.id}, ${other.status ?? "no result"}`]), solve?.id);
-  offer($("target"), scene.targets.map((target) => [target, shorten(target, 30)]), scene.target);
+  // Among the tracks, a target is chosen from the list or on the map.
+  const targets = scene.tracking ? [] : scene.targets;
+  offer($("target"), targets.map((target) => [target, shorten(target, 30)]), scene.target);
   $("latest").ariaPressed = following;
   $("views").hidden = !scene.ranging;
   [$("show-tracks").ariaPressed, $("show-solve").ariaPressed] = [scene.tracking, !scene.tracking];
@@ -214,7 +217,7 @@ $("login").onsubmit = (event) => {
 };
 $("run").onchange = () => choose({ run: Number($("run").value) || null, solve: null });
 $("solve").onchange = () => choose({ solve: Number($("solve").value) });
-$("target").onchange = () => choose({ target: $("target").value, ...(scene.tracking ? {} : { solve: null }) });
+$("target").onchange = () => choose({ target: $("target").value, solve: null });
 // Not on a click, which is lost if the rows are renewed between press and release.
 $("tags").onpointerdown = ({ target }) => {
   const name = target.closest("li")?.querySelector("bdi");
