@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from agent.arrays import Array
 from agent.errors import InputError
 from agent.limits import MAX_MAGNITUDE
-from agent.problems.sensing import Sensor, total_cost
+from agent.problems.sensing import KINDS, Sensor, total_cost
 from agent.readings import Reading
 from agent.topology import Ranging, Topology
 from coordinator.observer.loci import Heard, grid, loci
@@ -49,7 +49,8 @@ class Backdrop:
         self.kinds: dict[str, list[str]] = {}
         """Of each agent's readings in the file."""
         for name, entry in topology.agents.items():
-            for target, reading in (own := entry.readings()):
+            own = [(target, reading) for target, reading in entry.readings() if reading.kind in KINDS]
+            for target, reading in own:
                 self._readings[target].append((name, reading))
             self.kinds[name] = sorted({reading.kind for _, reading in own})
         self.targets = sorted(self._readings)

@@ -103,13 +103,12 @@ def _solve(
         solves.insert(0, solve)
     elif solves and not chosen:
         solve = _most_followed(recording, solves, live)
+        # A tracked target's solve gives no result if it had nothing new, and a stream's next is always under way.
+        if not (any(view.status == "solving" for view in (live or {}).values()) or _result(recording, solve, target)):
+            solve = next((other for other in solves[:CONTENDERS] if _result(recording, other, target)), solve)
     parts = recording.parts(solve.id) if solve else {}
     tracks = recording.tracks(solve.id) if solve else []
-    result = recording.answer(solve.id, target) if solve else None
-    if result and result["status"] in ANSWERED and parts:
-        # It may be the result of the solve's other targets, with an earlier solution for this one or with none.
-        solution = result["solutions"].get(target)
-        result = result if solution and solution.get("solve") in (None, parts.get(target or "")) else None
+    result = _result(recording, solve, target) if solve else None
     if solve and len(parts) > 1:
         extents = [(track, recording.extent(track.id, target, -1, LAST_ROUND)) for track in tracks]
         tracks = [track._replace(last=extent[1]) for track, extent in extents if extent]
@@ -134,6 +133,15 @@ def _solve(
         if run and target and located
         else [],
     } | _frames(recording, solve, tracks, target, (dimension + 2) * max(len(parts), 1), result)
+
+
+def _result(recording: Recording, solve: Solve, target: str | None) -> Result:
+    result, parts = recording.answer(solve.id, target), recording.parts(solve.id)
+    if not (result and result["status"] in ANSWERED and parts):
+        return result
+    # It may be the result of the solve's other targets, with an earlier solution for this one or with none.
+    solution = result["solutions"].get(target)
+    return result if solution and solution.get("solve") in (None, parts.get(target or "")) else None
 
 
 def _most_followed(recording: Recording, solves: list[Solve], live: dict[str, AgentView] | None) -> Solve:

@@ -11,7 +11,7 @@ import pytest
 
 from agent.service import history
 from tests.support.live import sensors
-from tests.support.observed import Agents, Watched, run
+from tests.support.observed import Agents, Saved, Watched, run
 
 NAMES = ["s0", "s1", "s2", "s3"]
 RING = sensors(4, clock={"deadline": 1})
@@ -215,6 +215,25 @@ def test_every_target_is_recorded_although_no_agent_works_on_them_all(tmp_path, 
     )
     assert {point["target"] for point in watched.get("/trajectories")["points"]} == {"tag1"}
     assert watched.get("/trajectories", target="tag0")["points"][-1]["x"] == pytest.approx(found["tag0"])
+
+
+def test_a_survey_is_recorded_and_a_tracked_target_is_shown_by_its_last_fix(tmp_path):
+    places = {name: entry["position"] for name, entry in RING["agents"].items()}
+    survey = {name: math.dist(places["s3"], places[name]) for name in NAMES[:3]}
+    agents = {name: {"position": places[name]} for name in NAMES[:3]} | {"s3": {"survey": survey}}
+    watched = Watched(tmp_path, {"agents": agents, "problem": {"track": True}})
+    watched.agents.run(2)
+    for step in range(3):
+        for name, place in places.items():
+            watched.agents.post(name, {"tag": math.dist(place, [1 + step / 10, 2])})
+        watched.agents.run(1)
+    watched.record()
+
+    view = Saved(watched.db).get("/dashboard/view")
+    assert (view["show"], view["targets"]) == ("tracks", ["tag"])
+    assert view["positions"] == [None, None, None, pytest.approx(places["s3"], abs=1e-3)]
+    solve = watched.get("/dashboard/view", show="solve")
+    assert solve["result"]["solutions"]["tag"]["x"] == view["fix"]["x"] == watched.get("/fixes")[-1]["x"]
 
 
 def test_a_stalled_solve_is_the_latest_and_says_why(tmp_path):
