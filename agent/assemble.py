@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from agent.errors import InputError
 from agent.methods import posing
 from agent.methods.base import Method
 from agent.methods.locate.method import Locate
@@ -28,7 +29,10 @@ def make_method(topology: Topology, name: str) -> Method:
         region, term = np.array(problem.region), entry.term
         objective = objective_of(*term, problem) if term else load_objective(problem, entry.params, topology.folder)
         if isinstance(settings, Ensemble):
-            return Search(objective, region, settings, seed)
+            return Search(objective, region, settings, seed, problem.log, problem.integer)
+        if objective.constraints:
+            cause = "the paper's method takes no constraints; use `method: ensemble`"
+            raise InputError(cause, objective.file, objective.line)
         landscape = partial(posing.of_objective, objective, region)
     return Recursion(name, topology.graph, landscape, settings, seed, topology.link_failure)
 

@@ -22,10 +22,8 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import dual_annealing, minimize
 
-from agent.methods.base import Task
-from agent.methods.search import Search
-from agent.problems.objective import load_objective
-from agent.topology import Ensemble, build
+from agent.topology import build
+from benchmarks.alone import search
 from benchmarks.functions import LANDSCAPES, make
 from coordinator.study.design import design
 from coordinator.study.running import run
@@ -60,27 +58,10 @@ class Case:
         return np.linalg.norm(x - self.centre) < 1e-3 * self.half
 
 
-class Counted:
-    def __init__(self, objective):
-        self._objective, self.has_gradient, self.evaluations = objective, objective.has_gradient, 0
-
-    def values(self, points):
-        return self.evaluate(points)[0]
-
-    def evaluate(self, points):
-        self.evaluations += len(points)
-        return self._objective.evaluate(points)
-
-
 def ensemble(case, runs, **settings):
     for seed in range(runs):
-        objective = Counted(load_objective(case.topology.problem, case.params, case.topology.folder))
-        steps, total = Search(objective, np.array(case.region), Ensemble(**settings), seed).solve(Task(("a",))), None
-        try:
-            while True:
-                total = steps.send(total)
-        except StopIteration as stop:
-            yield stop.value.solutions["x"].x, objective.evaluations
+        solution, evaluations, _ = search(make(case.params), case.region, seed, **settings)
+        yield solution.x, evaluations
 
 
 def paper(case, runs):

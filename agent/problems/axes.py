@@ -13,7 +13,7 @@ class Axes:
     def __init__(self, region: Array, log: Sequence[int] = (), integer: Sequence[int] = ()) -> None:
         whole = np.isin(np.arange(len(region)), integer)
         least, most = (np.where(whole, end(x), x) + 0.0 for end, x in zip((np.ceil, np.floor), region.T, strict=True))
-        self._pinned, self.free = least, np.flatnonzero(most > least)
+        self._pinned, self.size, self.free = least, len(region), np.flatnonzero(most > least)
         self.least, self.most = least[self.free], most[self.free]
         """The ends of the free axes, in the user's coordinates."""
         self.log, self.whole = np.isin(self.free, log), whole[self.free]
@@ -31,7 +31,7 @@ class Axes:
             x = np.where(z <= self.low, self.least, np.where(z >= self.high, self.most, x))
             z = np.where(self.whole, np.rint(x) + 0.0, x)
         z = z.clip(self.least, self.most)
-        if self.d == len(self._pinned):
+        if self.d == self.size:
             return z
         x = np.tile(self._pinned, (len(z), 1))
         x[:, self.free] = z

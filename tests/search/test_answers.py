@@ -4,15 +4,11 @@ import numpy as np
 import pytest
 
 from benchmarks.functions import rastrigin, rosenbrock
-from tests.support.search import bowl, box, moved, searcher, solve, together
+from tests.support.search import bowl, box, himmelblau, moved, searcher, solve, together
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 HIMMELBLAU = [[-3.779310, -3.283186], [-2.805118, 3.131313], [3, 2], [3.584428, -1.848127]]
-
-
-def himmelblau(x):
-    return (x[:, 0] ** 2 + x[:, 1] - 11) ** 2 + (x[:, 0] + x[:, 1] ** 2 - 7) ** 2
 
 
 def minima(solution):

@@ -7,7 +7,7 @@ from scipy.optimize import lsq_linear
 from agent.limits import MAX_DIMENSIONS, MAX_FRAME_BYTES
 from agent.methods.base import Task
 from benchmarks.functions import LANDSCAPES, ellipsoid, rastrigin, rosenbrock, rotated, salomon, styblinski_tang
-from tests.support.search import bowl, box, moved, searcher, solve, together
+from tests.support.search import Group, answers, bowl, box, moved, searcher, solve, together
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -24,9 +24,9 @@ def test_the_deepest_of_many_wells_is_found_to_many_digits(name):
 
 
 def test_without_noise_it_is_plain_multi_start_and_misses_the_deepest_well():
-    search, temperatures = searcher(moved(rastrigin, 1), box(10), noise=0), set()
-    [solution] = together([search], lambda _: temperatures.add(search.estimate and search.estimate.temperature))
-    assert temperatures == {None, 0}
+    group = Group([searcher(moved(rastrigin, 1), box(10), noise=0)])
+    [solution] = answers(group.solve())
+    assert {estimate.temperature for estimate in group.shown} == {0}
     assert solution.cost > 0.9
     assert rastrigin(np.array(solution.x) - 1)[1] == pytest.approx(0, abs=1e-5)
 
@@ -114,12 +114,13 @@ def test_agents_whose_linear_algebra_rounds_differently_stay_in_step(monkeypatch
 
 
 def test_the_estimate_only_improves_and_ends_at_the_answer():
-    search, seen = searcher(moved(rastrigin, 1), box(2)), []
-    [solution] = together([search], lambda _: search.estimate and seen.append(search.estimate))
+    group = Group([searcher(moved(rastrigin, 1), box(2))])
+    [solution], seen = answers(group.solve()), group.shown
+    assert all(rastrigin(estimate.x - 1)[0] == pytest.approx(estimate.cost) for estimate in seen)
     assert np.all(np.diff([estimate.cost[0] for estimate in seen]) <= 0)
     assert np.all(np.diff([estimate.progress for estimate in seen]) >= 0)
     assert max(estimate.temperature for estimate in seen) > 0.1
-    assert (search.estimate.x.tolist(), search.estimate.progress) == ([solution.x], 1)
+    assert (seen[-1].x.tolist(), seen[-1].progress) == ([solution.x], 1)
 
 
 def test_sums_fit_a_frame_in_the_most_dimensions_at_the_most_effort():

@@ -10,7 +10,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.methods.base import Steps
 from agent.methods.search.descent import unblocked
-from agent.methods.search.landscape import Landscape
+from agent.methods.search.view import View
 
 # The half-widths tried for differences, as fractions of the region.
 WIDTHS = np.geomspace(1e-3, 0.2, 10)
@@ -18,62 +18,71 @@ WIDTHS = np.geomspace(1e-3, 0.2, 10)
 FULL_HESSIAN = 30
 
 
-def settle(land: Landscape, point: Array, steps: int, repeats: int) -> Steps[Array]:
+def settle(view: View, point: Array, steps: int, repeats: int) -> Steps[Array]:
     """Take `steps` steps, each on the mean of `repeats` gradients."""
-    widths, bends = yield from _widths(land, point)
+    widths, bends = yield from _widths(view, point, min(16, max(4, 2 * repeats)))
     # From here on each axis is measured in its width, over which the cost bends about as much along all of them.
     hessian = np.diag(np.abs(bends))
-    if land.d <= FULL_HESSIAN:
-        land.step = widths
-        measured = yield from land.hessian(point, widths, max(2, repeats // 4))
+    if view.d <= FULL_HESSIAN:
+        view.step = widths
+        measured = yield from view.hessian(point, widths, max(2, repeats // 4))
         hessian = _positive(measured * np.outer(widths, widths))
     unit = np.abs(hessian).max()
     if unit == 0:
         return point
-    hessian = hessian / unit + 1e-9 * np.eye(land.d)
-    path, last, reversals = [], np.zeros(land.d), 0
+    hessian = hessian / unit + 1e-9 * np.eye(view.d)
+    start, path, last, reversals = point, list[Array](), np.zeros(view.d), 0
     for _ in range(steps):
-        gradient, move = (yield from _gradient(land, point, widths, repeats)) * widths / unit, np.zeros(land.d)
-        free = unblocked(point, gradient)
+        slope = yield from _gradient(view, point, widths, repeats)
+        if slope is None:
+            point, path, reversals = np.mean([start, *path[:-1]], axis=0), path[:-1], reversals + 3
+            continue
+        gradient, move = slope * widths / unit, np.zeros(view.d)
+        free = unblocked(view, point, gradient)
         move[free] = -np.linalg.solve(hessian[np.ix_(free, free)], gradient[free])
         # Kesten's rule: the gain falls only when the steps turn back on themselves.
         reversals += int(gradient @ last > 0)
         last, move = move, move * widths / (1 + reversals / 3)
         point = np.clip(point + move / max(1, np.max(np.abs(move) / np.maximum(widths, 0.02))), 0, 1)
         path.append(point)
-    return np.mean(path[steps // 4 :], axis=0)  # type: ignore[no-any-return]
+    return np.mean(path[len(path) // 4 :], axis=0) if path else start
 
 
-def _gradient(land: Landscape, point: Array, widths: Array, repeats: int) -> Steps[Array]:
-    """Differences as wide as these are biased by a lopsided well, so two widths are extrapolated to none."""
-    land.step = widths
-    _, [gradient] = yield from land.slopes(point[None], repeats)
-    if not land.has_gradient:
-        land.step = 2 * widths
-        _, [wider] = yield from land.slopes(point[None], ceil(repeats / 4))
+def _gradient(view: View, point: Array, widths: Array, repeats: int) -> Steps[Array | None]:
+    """None where the cost is not finite.
+
+    Differences as wide as these are biased by a lopsided well, so two widths are extrapolated to none.
+    """
+    view.step = widths
+    [cost], [gradient] = yield from view.slopes(point[None], repeats)
+    if cost == np.inf:
+        return None
+    if not view.land.notes.own_slopes:
+        view.step = 2 * widths
+        _, [wider] = yield from view.slopes(point[None], ceil(repeats / 4))
         gradient = (4 * gradient - wider) / 3
     return np.asarray(gradient)
 
 
-def _widths(land: Landscape, point: Array) -> Steps[tuple[Array, Array]]:
+def _widths(view: View, point: Array, calls: int) -> Steps[tuple[Array, Array]]:
     """For each axis, the least half-width over which the cost's bend stands out from its noise, and that bend."""
-    widths, bends, clearest = np.zeros(land.d), np.zeros(land.d), np.full(land.d, -np.inf)
-    axes = np.arange(land.d)
+    widths, bends, clearest = np.full(view.d, WIDTHS[0]), np.zeros(view.d), np.full(view.d, -np.inf)
+    axes = np.flatnonzero(~view.frozen)
     for width in WIDTHS:
+        if not len(axes):
+            break
         triples = np.tile(point, (len(axes), 3, 1))
         triples[np.arange(len(axes)), :, axes] = np.clip(point[axes, None], width, 1 - width) + width * np.r_[-1, 0, 1]
-        samples = yield from land.samples(triples.reshape(-1, land.d), 16)
-        second = samples.reshape(len(samples), -1, 3) @ [1, -2, 1] / (land.spread or 1)
+        samples = yield from view.samples(triples.reshape(-1, view.d), calls)
+        second = samples.reshape(len(samples), -1, 3) @ [1, -2, 1] / (view.land.notes.spread or 1)
         clarity = second.mean(axis=0) / (second.std(axis=0) + 1e-12)
-        bend = second.mean(axis=0) * land.spread
+        bend = second.mean(axis=0) * view.land.notes.spread
         # Within a well the bend grows as the width squared. Once it does not, the width has passed the well's rim.
         past_rim = (clearest[axes] > 0.75) & (bend < 2.2 * bends[axes])
         better = (clarity > clearest[axes]) & ~past_rim
         widths[axes[better]], bends[axes[better]] = width, bend[better]
         clearest[axes] = np.maximum(clearest[axes], clarity)
         axes = axes[(clarity < 1.5) & ~past_rim]
-        if not len(axes):
-            break
     return widths, bends
 
 

@@ -1,135 +1,174 @@
-"""The network's cost as the search sees it: a function on the unit cube, where every look takes one sum."""
+"""The network's cost as the search sees it. Every look takes one sum, is paid for, and may be the best so far."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.methods.base import NOTHING, Estimate, Share, Steps, summed
-from agent.problems.objective import DIFFERENCE_STEP, Objective
+from agent.methods.base import NOTHING, UNSET, Estimate, Share, Steps, Task, summed
+from agent.methods.search.journal import Journal
+from agent.methods.search.notes import Notes
+from agent.methods.search.term import BAD, Term
+from agent.problems.axes import Axes
 
-TARGET = "x"
 # How many of the points in each sum are shown to observers.
 SHOWN = 32
 # The relative error that a summed cost is assumed to have.
 ROUNDING = 1e-14
 # The most numbers in any one array of points or matrices. It bounds memory and frames in high dimensions.
 ROOM = 2**21
-# Finite differences of a noisy cost need a step over which it changes by more than its noise.
-NOISY_STEP = 0.01
 
 
-def agreed(array: Array) -> Steps[Array]:
-    """One version of an array that rounding may have made different at each agent."""
-    total: Share = yield Share(NOTHING, array.ravel())
-    return total.least.reshape(array.shape)
+class Spent(Exception):
+    """The next look would take more evaluations than are left. Every agent raises it at the same step."""
 
 
 class Landscape:
-    """Pinned axes are left out and the others run from 0 to 1, so no step depends on an axis's unit."""
+    """Its methods take z, of shape (K, d). A cost that is not finite at some agent comes back as infinity."""
 
-    def __init__(self, term: Objective, region: Array, publish: Callable[[Estimate], None]) -> None:
-        self._term, self._publish = term, publish
-        self._low, self._high = region.T
-        self.axes = np.flatnonzero(self._high > self._low)
-        self.d = len(self.axes)
-        self.noisy = False
-        """The cost at a point changes from call to call."""
-        self.has_gradient = False
-        """Every agent has a gradient of its own."""
-        self.wrong_gradient = False
-        """The agents' gradients do not fit their values, and are not used."""
-        self.step: Array | float = DIFFERENCE_STEP
-        """Of finite differences, where they are needed."""
-        self.spread = 0.0
-        """How much the cost typically differs from place to place."""
-        self.temperature = self.progress = 0.0
-        self._estimate: Estimate | None = None
+    def __init__(self, term: Term, axes: Axes, task: Task, budget: float) -> None:
+        self.term, self.axes, self.d, self._task = term, axes, axes.d, task
+        self.notes, self.temperature = Notes(), 0.0
+        self.budget = self.ceiling = budget
+        self.spent = 0
+        """Evaluations of f, by the agent that has made most."""
+        self.all_have_gradients = False
+        self.units = np.array([1.0, 0.0])
+        """The present members' cost, as a multiple of the cost in the journal plus a constant."""
+        self.journal: Journal | None = None
+        self.extras: dict[str, Array] = {}
+        """Kept along with the journal."""
 
-    def place(self, points: Array) -> Array:
-        """From the unit cube to the user's coordinates."""
-        low, high = self._low[self.axes], self._high[self.axes]
-        free = np.clip(low * (1 - points) + high * points, low, high)
-        if self.d == len(self._low):
-            return free  # type: ignore[no-any-return]
-        x = np.tile(self._low, (len(points), 1))
-        x[:, self.axes] = free
-        return x
+    def costs(self, z: Array, chains: Array | None = None) -> Steps[Array]:
+        """With the charge for broken constraints."""
+        return (yield from self.table(z, 1, chains))[0, :, 0]  # type: ignore[no-any-return]
 
-    def costs(self, points: Array) -> Steps[Array]:
-        samples = yield from self.samples(points, 1)
-        return samples[0]  # type: ignore[no-any-return]
-
-    def samples(self, points: Array, repeats: int) -> Steps[Array]:
+    def samples(self, z: Array, repeats: int) -> Steps[Array]:
         """(repeats, K). Each repeat is a call of its own, since a vectorised f may draw one minibatch for a call."""
-        x = self.place(points)
-        total = yield from summed(np.concatenate([self._term.values(x) for _ in range(repeats)]), points)
-        samples = total.reshape(repeats, -1)
-        self._watch(x, samples.mean(axis=0))
-        return samples
+        return (yield from self.table(z, repeats))[..., 0]
 
-    def slopes(self, points: Array, repeats: int = 1) -> Steps[tuple[Array, Array]]:
-        """Costs and gradients, each the mean of `repeats`."""
-        x = self.place(points)
-        terms = sum((np.column_stack(self._evaluate(x)) for _ in range(repeats)), np.zeros(1)) / repeats
-        total = (yield from summed(terms.ravel(), points)).reshape(terms.shape)
-        self._watch(x, total[:, 0])
-        return total[:, 0].copy(), total[:, 1:].copy()
+    def table(self, z: Array, repeats: int = 1, chains: Array | None = None) -> Steps[Array]:
+        """(repeats, K, columns): the term's columns, added up."""
+        term = self.term
+        yield from self._afford(z, repeats, chains)
 
-    def _evaluate(self, x: Array) -> tuple[Array, Array]:
-        if self._term.has_gradient and not self.wrong_gradient:
-            values, gradients = self._term.evaluate(x)
+        def own() -> Array:
+            rows = [term.values(z, chains).ravel() for _ in range(repeats)]
+            return np.concatenate([*rows, [float(not term.objective.has_gradient)]])
+
+        def convert(total: Array) -> None:
+            total[:-1] = self._converted(total[:-1])
+
+        total, live = yield from self._sum(own, convert, z, len(z) * repeats)
+        self.all_have_gradients = not total[-1]
+        table = total[:-1].reshape(repeats, len(z), -1)
+        if (bad := table > BAD / 2).any():
+            # A noisy f that fails now and then is judged by its other calls.
+            means = np.where(bad, 0, table).sum(axis=0) / np.maximum(1, repeats - bad.sum(axis=0))
+            table = np.where(bad, np.where(bad.mean(axis=0) < 0.5, means, np.inf), table)
+        self._watch(z, table[0] if repeats == 1 else table.mean(axis=0), live)
+        return table
+
+    def slopes(self, z: Array, reach: Array, central: bool, repeats: int, chains: Array | None) -> Steps[Array]:
+        """Rows of the term's columns and then its gradient, each the mean of `repeats`."""
+        sides = 0 if self.notes.own_slopes or not self.term.counts_cost else 1 + central
+        each = repeats * (1 + sides * int(np.count_nonzero(reach[-1] if reach.ndim > 1 else reach)))
+        yield from self._afford(z, each, chains)
+
+        def own() -> Array:
+            rows = self.term.slopes(z, reach, sides, chains)
+            for _ in range(repeats - 1):
+                rows += self.term.slopes(z, reach, sides, chains)
+            return np.where(rows > BAD / 2, BAD, rows / repeats).ravel()
+
+        def convert(total: Array) -> None:
+            rows = total.reshape(len(z), -1)
+            rows[:, 0], rows[:, 1:] = self._converted(rows[:, 0]), rows[:, 1:] / self.units[0]
+
+        total, live = yield from self._sum(own, convert, z, len(z) * each)
+        rows = np.where(total > BAD / 2, np.inf, total).reshape(len(z), -1)
+        rows[rows[:, 0] == np.inf, -self.d :] = 0
+        self._watch(z, rows[:, : -self.d], live)
+        return rows
+
+    def rounding(self, z: Array) -> Steps[float]:
+        """The error of the cost at one point. Large terms may cancel, so it follows their sizes and not their sum."""
+        yield from self._afford(z[None], 1, None)
+        total, _ = yield from self._sum(lambda: np.abs(self.term.values(z[None])[0, :1]), None, z[None], 1)
+        return float(ROUNDING * total[0])
+
+    def agreed(self, array: Array) -> Steps[Array]:
+        """One version of an array that rounding may have made different at each agent. It is the least."""
+        total = self._played()
+        if total is None:
+            self.keep()
+            reply: Share = yield Share(NOTHING, array.ravel())
+            self._record(total := reply.least)
+        return total.reshape(array.shape).copy()
+
+    def keep(self) -> None:
+        if self.journal:
+            live = {"spent": np.array([float(self.spent)]), "latest": self.notes.best, "units": self.units}
+            self._task.keep(self.journal.state() | self.extras | live)
+
+    def show(self, chains: Array) -> None:
+        notes = self.notes
+        if notes.cost < np.inf:
+            x = self.axes.place(np.vstack([notes.best, chains[np.arange(SHOWN) * len(chains) // SHOWN]]))
+            cost, progress = np.array([self.units @ (notes.cost, 1)]), max(notes.progress, self.spent / self.budget)
+            shown = Estimate((self._task.target,), x[:1], cost, self.temperature, x[None, 1:], progress, self.spent)
+            self._task.show(shown)
+
+    def _afford(self, z: Array, each: int, chains: Array | None) -> Steps[None]:
+        """Raises `Spent` if these points cost too much, after a look at as many of their values as are paid for."""
+        left = self.ceiling - self.spent
+        if self.term.counts_cost and len(z) * each > left:
+            if left >= 1 and not self.notes.noisy:
+                yield from self.table(z[: int(left)], 1, None if chains is None else chains[: int(left)])
+            raise Spent
+
+    def _sum(
+        self, own: Callable[[], Array], convert: Callable[[Array], None] | None, z: Array, evaluations: int
+    ) -> Steps[tuple[Array, bool]]:
+        """The total, and whether it is new."""
+        if (total := self._played()) is not None:
+            return total, False
+        # Booked first, since they are spent even if the sum is lost.
+        self.spent += evaluations * self.term.counts_cost
+        self.keep()
+        total = (yield from summed(own(), (z - self.axes.low) / self.axes.width)).copy()
+        if convert and (self.units[0] != 1 or self.units[1]):
+            convert(total)
+        self._record(total)
+        return total, True
+
+    def _converted(self, costs: Array) -> Array:
+        return np.where(costs > BAD / 2, costs, (costs - self.units[1]) / self.units[0])
+
+    def _played(self) -> Array | None:
+        if self.journal and (total := self.journal.play()) is not None:
+            self.spent = self.journal.spent
+            return total
+        return None
+
+    def _record(self, total: Array) -> None:
+        if self.journal:
+            self.journal.add(total.clip(-UNSET, UNSET), self.spent)
+
+    def _watch(self, z: Array, columns: Array, live: bool) -> None:
+        """Keep the best point so far. Under noise that would be the luckiest, so keep the latest sum's."""
+        notes = self.notes
+        if not self.term.counts_cost:
+            return
+        finite = columns[:, 0] < np.inf
+        notes.points, notes.not_finite = notes.points + len(z), notes.not_finite + len(z) - int(finite.sum())
+        if self.term.constrained:
+            row = np.lexsort([columns[:, 1], columns[:, 2], ~finite])[0]
+            cost, breach = columns[row, 1:]
         else:
-            steps = np.zeros(len(self._low))
-            steps[self.axes] = self.step
-            values, gradients = self._term.values(x), self._term.differences(x, steps)
-        return values, gradients[:, self.axes] * (self._high - self._low)[self.axes]
-
-    def _watch(self, x: Array, costs: Array) -> None:
-        """Keep the cheapest point so far. Under noise that would be the luckiest, so keep the latest sum's."""
-        least, last = costs.argmin(), self._estimate
-        if last and not self.noisy and last.cost[0] <= costs[least]:
-            self.show(last.x, last.cost, x)
-        else:
-            self.show(x[[least]], costs[[least]], x)
-
-    def show(self, best: Array, cost: Array, chains: Array) -> None:
-        shown = chains[None, np.arange(SHOWN) * len(chains) // SHOWN]
-        self._estimate = Estimate((TARGET,), best, cost, self.temperature, shown, self.progress)
-        self._publish(self._estimate)
-
-    def hessian(self, point: Array, step: Array | float, repeats: int = 1) -> Steps[Array]:
-        """By central differences of the gradient, so not quite symmetric."""
-        centre, offsets = np.clip(point, step, 1 - step), step * np.eye(self.d)
-        _, gradients = yield from self.slopes(np.vstack([centre + offsets, centre - offsets]), repeats)
-        return (gradients[: self.d] - gradients[self.d :]) / (2 * np.diag(offsets)[:, None])
-
-    def examine(self, rng: np.random.Generator) -> Steps[None]:
-        """Find out what kind of cost this is."""
-        points = rng.uniform(0.01, 0.99, (16, self.d))
-        costs = yield from self.costs(points)
-        self.spread = float(np.median(np.abs(costs - np.median(costs)))) or float(np.ptp(costs))
-        self.has_gradient = bool((yield from agreed(np.array([float(self._term.has_gradient)])))[0])
-        if not (yield from self.notice_noise(points)) and self.d:
-            self.wrong_gradient = yield from self._gradient_is_wrong(points[:8], rng)
-
-    def notice_noise(self, points: Array) -> Steps[bool]:
-        """Whether the cost at any of these points changes from call to call."""
-        samples = yield from self.samples(points, 3)
-        changes = np.ptp(samples, axis=0)
-        # Threaded sums differ in their last bits, which is not noise.
-        if np.any(changes > 1e-13 * self.spread + 10 * ROUNDING * np.abs(samples[0])):
-            self.noisy, self.wrong_gradient, self.step = True, False, NOISY_STEP
-            self.spread = max(self.spread, float(changes.max()))
-        return self.noisy
-
-    def _gradient_is_wrong(self, points: Array, rng: np.random.Generator) -> Steps[bool]:
-        """It is, where differences over two different steps agree with each other and not with it."""
-        directions, steps = rng.uniform(-1, 1, points.shape), np.array([1e-5, 3e-7])
-        probes = points + np.outer([1, -1], steps)[..., None, None] * directions
-        ahead, behind = (yield from self.costs(probes.reshape(-1, self.d))).reshape(2, 2, -1)
-        coarse, fine = (ahead - behind) / (2 * steps[:, None])
-        _, gradients = yield from self.slopes(points)
-        error = np.abs((gradients * directions).sum(axis=1) - coarse)
-        wrong = (fine != 0) & (error > 1e-3 * np.abs(coarse) + 30 * np.abs(coarse - fine))
-        return bool(wrong.sum() >= 3)
+            row = columns[:, 0].argmin()
+            cost, breach = columns[row, 0], 0.0
+        if finite[row] and (breach, -np.inf if notes.noisy else cost) < (notes.breach, notes.cost):
+            notes.best, notes.cost, notes.breach = self.axes.snap(z[[row]])[0], float(cost), float(breach)
+        if live:
+            self.show(z)

@@ -3,36 +3,36 @@
 import numpy as np
 
 from agent.arrays import Array, Mask
+from agent.methods.search.descent import SAME
 from agent.methods.search.landscape import ROUNDING
 
 KEPT = 64
-# A point is dropped if a cheaper one is this close along every axis: where its descent settled, and where it did not.
-SAME, ROUGHLY_SAME = 3e-4, 0.05
+# A point where no descent settled is dropped if a cheaper one is this close along every axis.
+ROUGHLY_SAME = 0.05
 
 
 class Minima:
     """The cheapest distinct points, cheapest first."""
 
-    def __init__(self, d: int) -> None:
-        self.points: Array = np.zeros((0, d))
-        self.costs: Array = np.zeros(0)
-        self._radii: Array = np.zeros(0)
+    def __init__(self, rows: Array, d: int) -> None:
+        self.rows = rows.reshape(-1, d + 2)
+        self.costs, self.points = self.rows[:, 0], self.rows[:, 2:]
 
     @property
     def record(self) -> float:
         """A cost below this is a new find, rather than the best minimum again to more digits."""
         if not len(self.costs):
             return np.inf
-        return float(self.costs[0] - 1e-4 * (np.median(self.costs) - self.costs[0]) - ROUNDING * abs(self.costs[0]))
+        least = self.costs[0]
+        return float(least - 1e-4 * (self.costs[(len(self.costs) + 2) // 4] - least) - ROUNDING * abs(least))
 
-    def add(self, points: Array, costs: Array, settled: Mask) -> None:
-        points, costs = np.vstack([self.points, points]), np.concatenate([self.costs, costs])
-        radii = np.concatenate([self._radii, np.where(settled, SAME, ROUGHLY_SAME)])
-        left, kept = np.argsort(costs, kind="stable"), list[int]()
+    def add(self, points: Array, costs: Array, settled: Mask) -> "Minima":
+        rows = np.vstack([self.rows, np.column_stack([costs, np.where(settled, SAME, ROUGHLY_SAME), points])])
+        left, kept = np.argsort(rows[:, 0], kind="stable")[: np.isfinite(rows[:, 0]).sum()], list[int]()
         while len(left) and len(kept) < KEPT:
             kept.append(left[0])
-            left = left[np.abs(points[left] - points[left[0]]).max(axis=1) > radii[left]]
-        self.points, self.costs, self._radii = points[kept], costs[kept], radii[kept]
+            left = left[np.abs(rows[left, 2:] - rows[left[0], 2:]).max(axis=1) > rows[left, 1]]
+        return Minima(rows[kept], points.shape[1])
 
     def kicked(self, count: int, jumps: Array, noise: float, rng: np.random.Generator) -> Array:
         """Copies of the better minima, each moved in one of four ways. `jumps` lead from well to well."""
@@ -53,10 +53,11 @@ class Minima:
         if len(jumps):
             taken = jumps[rng.integers(len(jumps), size=(count, 3))] * (rng.random((count, 3, 1)) < [[1], [0.8], [0.3]])
             kinds.append(taken.sum(axis=1))
-        kicks = np.stack(kinds)[np.arange(count) % len(kinds), np.arange(count)]
+        kicks = np.stack(kinds)[(np.arange(count) + rng.integers(len(kinds))) % len(kinds), np.arange(count)]
         starts = pick() + kicks
         # Minima often lie around a deeper one.
-        starts[:3] = [self.points[:16].mean(axis=0), self.points.mean(axis=0), _hub(self.points[: d + 4])]
+        middles = [self.points[:16].mean(axis=0), self.points.mean(axis=0), _hub(self.points[: d + 4])]
+        starts[: min(3, count // 3)] = np.array(middles)[: count // 3]
         # Reflect at the faces of the cube.
         return np.asarray(1 - np.abs(1 - np.abs(starts) % 2))
 
