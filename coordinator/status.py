@@ -3,9 +3,11 @@
 import asyncio
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from agent.results import AgentResult, Solution
 from agent.service.client import AsyncClient, HTTPError, async_client, explain
 from agent.service.models import State
 from agent.service.resolver import Resolver
@@ -38,6 +40,22 @@ def survey(urls: Mapping[str, str], token: str | None, ca: Path | None) -> list[
             return await asyncio.gather(*(_ask(http, places, name, url) for name, url in urls.items()))
 
     return asyncio.run(ask_all())
+
+
+def positions_held(reports: list[Report], token: str | None, ca: Path | None) -> dict[str, Solution]:
+    """The survey, from the first agent that holds one."""
+
+    async def ask() -> dict[str, Solution]:
+        Resolver.install()
+        async with async_client(token, ca, timeout=TIMEOUT) as http:
+            for url in [report.url for report in reports if report.state]:
+                with suppress(HTTPError, ValueError):
+                    reply = (await http.get(f"{url}/result")).raise_for_status()
+                    if held := AgentResult.model_validate(reply.json()).positions:
+                        return held
+        return {}
+
+    return asyncio.run(ask())
 
 
 async def _ask(http: AsyncClient, places: asyncio.Semaphore, name: str, url: str) -> Report:

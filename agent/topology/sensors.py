@@ -1,6 +1,7 @@
 """Agents from a table of sensors, or from a DWM1001's log, which gives its anchors' positions."""
 
 import logging
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -67,7 +68,8 @@ def _rows(table: Table, geodetic: bool) -> Iterator[tuple[str, int, dict[str, An
     unit = "m" if geodetic else _unit(table)
     lines: dict[str, int] = {}
     for row in table:
-        name = row.text("sensor")
+        # A saved survey guards a name that a spreadsheet would take for a formula.
+        name = re.sub(r"^'(?=[-=+@])", "", row.text("sensor"))
         if not name:
             raise row.error("the sensor has no name")
         if name.lower() in SUMMARIES:

@@ -23,6 +23,9 @@ def command(
         str | None, typer.Option(metavar="URL", help="Stay up, take readings from this broker, and send it fixes.")
     ] = None,
     ca: Annotated[Path | None, typer.Option(help="Trust these PEM authorities for an mqtts:// broker.")] = None,
+    save_positions: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write the surveyed positions as a table of sensors.")
+    ] = None,
 ) -> None:
     """Start one process for each agent, print their answer, and stop them, or keep them up for live readings."""
     import signal
@@ -34,6 +37,7 @@ def command(
     from agent.service.broker import read_broker
     from agent.service.client import trusting
     from agent.topology import load
+    from coordinator import positions
     from coordinator.launch import Network
     from coordinator.launch.site import Site, kept_urls
     from coordinator.report import progress_bar, show
@@ -42,6 +46,10 @@ def command(
     if not observe and (port is not None or db is not None):
         raise InputError("--port and --db go with --observe")
     topology, token, site = load(file), None, None
+    if save_positions:
+        if mqtt is not None:
+            raise InputError("under --mqtt there is no last answer: use `annealnet status --save-positions`")
+        positions.check_destination(save_positions, topology)
     if observe or keep_urls or mqtt is not None:
         # People query a network that stays up, so it has their token or none, as under `serve`.
         token, broker = read_token() or "", read_broker(mqtt)
@@ -74,6 +82,8 @@ def command(
                 answered = show(result, as_json=as_json) or idle
             if result.status == "interrupted":
                 raise typer.Exit(130)
+            if save_positions and (answered or result.positions):
+                positions.save(save_positions, topology, result.positions)
         if site:
             sys.stdout.flush()
             network.stay()

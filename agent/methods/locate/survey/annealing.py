@@ -19,6 +19,7 @@ from agent.methods.locate.survey.distances import Distances
 from agent.methods.locate.survey.folds import folded, mirrored
 from agent.methods.locate.survey.layout import Layout
 from agent.methods.locate.survey.noise import Noise
+from agent.methods.locate.survey.public import alike
 from agent.methods.locate.survey.relax import Chains, relax
 from agent.topology import Ensemble
 
@@ -27,9 +28,9 @@ LIFT, FLATTEN, PIN, ANNEAL = range(4)
 SUMS = (7, 8, 10, 10)
 MAX_TURNS = 30
 # Chains at an effort of 1: fresh starts, kicks, and the fewest and most folds.
-STARTS, KICKS, FOLDS = 4, 8, (6, 40)
+STARTS, KICKS, FOLDS = 4, 8, (8, 40)
 # The noise, in typical distances, cools by this factor in each turn that finds nothing.
-KICK, COOLING = 0.8, 0.6
+KICK, COOLING = 0.8, 0.75
 # Such turns in a row that end the search: if the noise has never helped, and if it has.
 PATIENCE = (2, 4)
 # A fold is tried if, before the other sensors give way, it costs at most this many times what a tie may.
@@ -42,9 +43,16 @@ class Progress(NamedTuple):
     turn: int
     left: int
     """Turns that may yet find nothing."""
+    idle: int
+    """Turns in a row that have found nothing."""
     spent: int
     """Sums of this turn."""
     x: Array
+
+    @classmethod
+    def again(cls, x: Array) -> "Progress":
+        """For chains that a search has ended at, after a small change."""
+        return cls(PIN, 1, 0, 0, x)
 
 
 @dataclass(frozen=True)
@@ -56,7 +64,7 @@ class Annealing:
 
     def cold(self, layout: Layout) -> Progress:
         x = starts.unfolded(_lifted(layout), None, self._many(STARTS), self.seed, LIFT)
-        return Progress(LIFT, PATIENCE[0], 0, x * np.append(np.ones(layout.dimension), 0.3))
+        return Progress(LIFT, PATIENCE[0], 0, 0, x * np.append(np.ones(layout.dimension), 0.3))
 
     def search(self, layout: Layout, own: Distances, at: Progress) -> Steps[Chains]:
         """The best layout, and after it the others that the last turn ended at."""
@@ -77,19 +85,19 @@ class Annealing:
                 loosened=loosened,
                 keep=keep,
             )
-            best, left = chains.best(), at.left
+            best, left, idle = chains.best(), at.left, 0
             noise = Noise.of(float(best.cost[0]), layout.spare, self.sigma)
             if at.turn >= ANNEAL:
                 helped = best.cost[0] < chains.cost[0] - 0.2 * noise.variance - 0.003 * best.cost[0]
-                left = PATIENCE[1] if helped else left - 1 if self.settings.noise else 0
+                left, idle = (PATIENCE[1], 0) if helped else (left - 1 if self.settings.noise else 0, at.idle + 1)
                 if not left or at.turn >= MAX_TURNS:
                     break
             slack = noise.margin if at.turn >= PIN else 0.0
-            at = Progress(at.turn + 1, left, 0, self._next(layout, at.turn + 1, left, chains, noise))
+            at = Progress(at.turn + 1, left, idle, 0, self._next(layout, at.turn + 1, idle, chains, noise))
         best = yield from relax(layout, own, best.x, sums=25, tolerance=1e-7)
         return Chains(np.concatenate([best.x, chains.x]), np.concatenate([best.strain, chains.strain]))
 
-    def _next(self, layout: Layout, turn: int, left: int, chains: Chains, noise: Noise) -> Array:
+    def _next(self, layout: Layout, turn: int, idle: int, chains: Chains, noise: Noise) -> Array:
         best = chains.best()
         x = best.x[0]
         if turn == FLATTEN:
@@ -97,14 +105,30 @@ class Annealing:
             return np.concatenate([starts.flattened(chains.x), redrawn])
         if turn == PIN:
             return starts.aligned(layout, chains.x[np.argsort(chains.cost, kind="stable")[:2]])
-        found = [best.x, folded(layout, x, *FOLDS, GIVE * noise.margin), mirrored(x, ~layout.known, layout.known)[None]]
+        found = [_tied_with(layout, chains, noise.margin), folded(layout, x, *FOLDS, GIVE * noise.margin, idle)]
+        if not idle:
+            found.append(mirrored(x, ~layout.known, layout.known)[None])
         if self.settings.noise and not layout.known.all():
-            size = self.settings.noise * KICK * COOLING ** (left == 1)
+            size = self.settings.noise * KICK * COOLING**idle
             found.append(starts.kicked(layout, x, best.strain[0], self._many(KICKS), size, self.seed, turn))
+            found.append(starts.aligned(layout, starts.unfolded(layout, x, 1, self.seed, turn, size / 4)))
         return np.concatenate(found)
 
     def _many(self, usual: int) -> int:
         return int(np.clip(round(usual * self.settings.effort), 1, 16 * usual))
+
+
+@alike
+def _tied_with(layout: Layout, chains: Chains, margin: float) -> Array:
+    """The best chain, and one of each other shape that fits as well. They go along, so that no tie is forgotten."""
+    order = np.argsort(chains.cost, kind="stable")
+    x = chains.x[order[chains.cost[order] <= chains.cost.min() + margin]]
+    # Distances to a few sensors tell shapes apart, however they are turned.
+    shapes = np.linalg.norm(x[:, :, None] - x[:, None, :: max(len(layout.known) // 8, 1)], axis=-1)
+    kept = [0]
+    for chain in range(1, len(x)):
+        kept += [chain] * bool(np.abs(shapes[kept] - shapes[chain]).max((1, 2)).min() > 3 * np.sqrt(margin))
+    return np.asarray(x[kept[: FOLDS[1]]])
 
 
 def _lifted(layout: Layout) -> Layout:

@@ -22,18 +22,23 @@ def mirrored(x: Array, group: Mask, hinge: Mask) -> Array:
 
 
 @alike
-def folded(layout: Layout, x: Array, least: int, most: int, limit: float) -> Array:
-    """The foldings of x that change its lengths least: `least` of them, and up to `most` that stay under `limit`."""
+def folded(layout: Layout, x: Array, least: int, most: int, limit: float, tried: int) -> Array:
+    """The foldings of x that change its lengths least: `least` of them, and up to `most` that stay under `limit`.
+
+    If they have been `tried` so many times already, the next few in line.
+    """
     near, lengths = layout.adjacent(), layout.sight(x)[0]
-    groups = _groups(layout, x)[: 4 * most]
+    groups = foldable(layout, x)[: 4 * most]
     if not len(groups):
         return np.zeros((0, *x.shape))
     chains = np.array([mirrored(x, group, near[group].any(0) & ~group) for group in groups])
     change = np.array([layout.weight @ (layout.sight(chain)[0] - lengths) ** 2 for chain in chains])
-    return np.asarray(chains[ranked(change)[: np.clip((change < limit).sum(), least, most)]])
+    end = np.clip((change < limit).sum(), least, most) + tried * least
+    return np.asarray(chains[ranked(change)[end - least if tried else 0 : end]])
 
 
-def _groups(layout: Layout, x: Array) -> Mask:
+@alike
+def foldable(layout: Layout, x: Array) -> Mask:
     """Groups with few neighbours outside, the one with the flattest neighbours first."""
     near, (count, d) = layout.adjacent().astype(np.float32), x.shape
     squares = (x[:, :, None] * x[:, None]).reshape(count, -1)

@@ -4,21 +4,22 @@ import numpy as np
 
 from agent.arrays import Array, Mask
 from agent.draws import generator
-from agent.methods.locate.survey.folds import mirrored
+from agent.methods.locate.survey.folds import foldable, mirrored
 from agent.methods.locate.survey.layout import Layout
 from agent.methods.locate.survey.public import alike, ranked
 from agent.methods.locate.survey.relax import tied
 
 
 @alike
-def unfolded(layout: Layout, like: Array | None, count: int, seed: int, turn: int) -> Array:
+def unfolded(layout: Layout, like: Array | None, count: int, seed: int, turn: int, blur: float = 0.0) -> Array:
     """Classical scaling of the shortest paths, which spreads the sensors out with few folds.
 
-    Every pair counts as about one typical distance, or as long as it is in the layout `like`.
+    Every pair counts as about one typical distance, or as long as it is in the layout `like`, give or take `blur`.
     """
     rng, sensors, d = generator(seed, "survey starts", turn), len(layout.known), layout.dimension
     layout, ties = tied(layout)
     lengths = np.ones(len(layout.pairs)) if like is None else layout.sight(like)[0]
+    lengths *= np.exp(blur * rng.standard_normal(len(lengths)))
     lengths[ties.rows] = ties.values
     squares = _paths(layout, lengths) ** 2
     inner = (squares.mean(0) + squares.mean(1)[:, None] - squares - squares.mean()) / 2
@@ -80,11 +81,16 @@ def kicked(layout: Layout, x: Array, strain: Array, count: int, size: float, see
     rng, near = generator(seed, "survey noise", turn), layout.adjacent()
     free = np.flatnonzero(~layout.known)
     odds = ((strain + near @ strain / np.maximum(near.sum(1), 1))[free] + 1e-30) ** 2
+    folds = foldable(layout, x)[: 4 * len(x)]
+    hinges = (folds @ near) & ~folds
+    creased = (hinges @ strain / hinges.sum(1) ** 2 + 1e-30) ** 2
     chains = np.repeat(x[None], count, 0)
     for number, chain in enumerate(chains):
         centre = x[rng.choice(free, p=odds / odds.sum())] + 0.3 * rng.standard_normal(x.shape[1])
         group = np.zeros(len(x), dtype=bool)
         group[free[ranked(np.linalg.norm(x[free] - centre, axis=1))[: round(len(free) ** rng.random())]]] = True
+        if number % 4 == 3 and len(folds):
+            group = folds[rng.choice(len(folds), p=creased / creased.sum())]
         if number % 2:
             chain[:] = mirrored(x, group, near[group].any(0) & ~group)
         chain[group] += size * (0.1 if number % 2 else 1) * rng.standard_normal((group.sum(), x.shape[1]))

@@ -43,7 +43,7 @@ class Surveying:
         work = Work(census, own, task, self._settings, self._seed, self._problem.learn_offset)
         layout, chains = yield from work.run()
         verdict = judge(work.audit, layout, chains, self._problem.region)
-        work.finish(verdict.x, float(chains.cost[0]))
+        work.finish(verdict.x, chains)
         if layout.dimension != self.sensor.space.dimension:
             self.sensor = Sensor(self._problem, self._entry, layout.dimension)
             self.inner = self._locator(self.sensor)

@@ -48,15 +48,15 @@ class Work:
             if layout is None or review == REVIEWS:
                 break
             self._layout = layout
-            chains = yield from self._search(Progress(PIN, 1, 0, chains.x[:1]))
+            chains = yield from self._search(Progress.again(chains.x))
             if cost - chains.cost[0] > BENT**2:
                 chains = yield from self._afresh(chains)
         return self._layout, chains
 
-    def finish(self, x: Array, cost: float) -> None:
+    def finish(self, x: Array, chains: Chains) -> None:
         census = self._census
-        self._state = remembered(census, self._layout, x) | {"cost": np.array([cost * census.chart.unit**2])}
-        self._keep(Progress(PIN, 1, 0, x[None]))
+        self._state = remembered(census, self._layout, x) | {"cost": chains.cost[:1] * census.chart.unit**2}
+        self._keep(Progress.again(chains.x))
 
     def _search(self, at: Progress) -> Steps[Chains]:
         return self._annealing.search(self._layout, self._own, at)
@@ -71,7 +71,7 @@ class Work:
         progress = {
             "x": at.x * census.chart.unit,
             "ids": census.ids.astype(float),
-            "turn": np.array(at[:3], dtype=float),
+            "turn": np.array(at[:4], dtype=float),
             "aside": self._codes[layout.weight < census.layout.weight].astype(float),
             "offset": np.array([layout.offset * census.chart.unit]),
         }
@@ -80,7 +80,7 @@ class Work:
     def _recalled(self) -> Progress:
         """The kept chains, for the sensors that there are now."""
         layout, state, ids = self._layout, self._state, self._census.ids
-        turn, left, spent = state["turn"].astype(int).tolist()
+        turn, left, idle, spent = state["turn"].astype(int).tolist()
         kept, old = state["x"] / self._census.chart.unit, np.isin(ids, state["ids"])
         if old.mean() < 0.7 or kept.shape[-1] != layout.dimension + (turn == 0):
             self._state.pop("cost", None)
@@ -88,4 +88,4 @@ class Work:
         x = starts.completed(layout, kept[:, np.isin(state["ids"], ids)], old)
         if not old.all():
             left = max(left, 2)
-        return Progress(turn, left, spent, starts.aligned(layout, x)[: len(x)] if turn >= PIN else x)
+        return Progress(turn, left, idle, spent, starts.aligned(layout, x)[: len(x)] if turn >= PIN else x)
