@@ -90,11 +90,16 @@ class Annealing:
             if at.turn >= ANNEAL:
                 helped = best.cost[0] < chains.cost[0] - 0.2 * noise.variance - 0.003 * best.cost[0]
                 left, idle = (PATIENCE[1], 0) if helped else (left - 1 if self.settings.noise else 0, at.idle + 1)
-                if not left or at.turn >= MAX_TURNS:
+                if left <= 0 or at.turn >= MAX_TURNS:
                     break
             slack = noise.margin if at.turn >= PIN else 0.0
             at = Progress(at.turn + 1, left, idle, 0, self._next(layout, at.turn + 1, idle, chains, noise))
-        best = yield from relax(layout, own, best.x, sums=25, tolerance=1e-7)
+
+        def keep_polished(_: int, x: Array) -> None:
+            self.keep(at._replace(left=0, spent=SUMS[ANNEAL], x=np.concatenate([x, others])))
+
+        others = _tied_with(layout, chains, noise.margin)[1:]
+        best = yield from relax(layout, own, best.x, sums=25, tolerance=1e-7, keep=keep_polished)
         return Chains(np.concatenate([best.x, chains.x]), np.concatenate([best.strain, chains.strain]))
 
     def _next(self, layout: Layout, turn: int, idle: int, chains: Chains, noise: Noise) -> Array:

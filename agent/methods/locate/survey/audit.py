@@ -23,6 +23,8 @@ BINS, PER_OCTAVE = 256, 4
 SUSPECT, GUILTY = 0.01, 0.001
 # Errors of this fraction of a typical distance are too large to be taken for noise without a closer look.
 COARSE = 0.1
+# In a fit that is poor all over, only so many of the worst distances are tried.
+GUESSES = 3
 # Two suspects whose scores are correlated beyond this may be one error.
 RELATED = 0.2
 # The offset is learned only if moving the sensors could not explain this share of it.
@@ -81,7 +83,7 @@ class Audit:
         worst, noise = sizes[filled[-1]], Noise.of(cost, spare, sigma)
         stands_out = Noise.of(max(cost - worst**2, 0), spare - 1, sigma).chance(worst) * count < SUSPECT
         poor = noise.freedom < np.inf if sigma else noise.variance > COARSE**2
-        return int(filled[-1]) if filled[-1] and (stands_out or poor) else BINS
+        return int(filled[-1]) if filled[-1] and (stands_out or (poor and len(self.tried) < GUESSES)) else BINS
 
     def _unrelated(self, layout: Layout, x: Array, rigid: Rigidity, scores: Array, rooms: Array) -> list[int]:
         """The worst suspects, without those that may only be bent by a worse one."""

@@ -36,6 +36,7 @@ class Work:
             aside = np.isin(self._codes, state["aside"])
             weight, offset = np.where(aside, 0, census.layout.weight), float(state["offset"][0]) / unit
             self._layout = replace(census.layout, weight=weight, offset=offset)
+            self.audit.tried = set(np.flatnonzero(np.isin(self._codes, state["tried"])).tolist())
             chains = yield from self._search(self._recalled())
             grown = "cost" in state and chains.cost[0] > WORSE * state["cost"][0] / unit**2 + FINEST**2 * len(aside)
             if grown:
@@ -56,9 +57,11 @@ class Work:
     def finish(self, x: Array, chains: Chains) -> None:
         census = self._census
         self._state = remembered(census, self._layout, x) | {"cost": chains.cost[:1] * census.chart.unit**2}
+        self.audit.tried = set()
         self._keep(Progress.again(chains.x))
 
     def _search(self, at: Progress) -> Steps[Chains]:
+        self._keep(at)
         return self._annealing.search(self._layout, self._own, at)
 
     def _afresh(self, warm: Chains) -> Steps[Chains]:
@@ -73,6 +76,7 @@ class Work:
             "ids": census.ids.astype(float),
             "turn": np.array(at[:4], dtype=float),
             "aside": self._codes[layout.weight < census.layout.weight].astype(float),
+            "tried": self._codes[sorted(self.audit.tried)].astype(float),
             "offset": np.array([layout.offset * census.chart.unit]),
         }
         self._task.keep(self._state | progress)
@@ -87,5 +91,5 @@ class Work:
             return self._annealing.cold(layout)
         x = starts.completed(layout, kept[:, np.isin(state["ids"], ids)], old)
         if not old.all():
-            left = max(left, 2)
+            left, idle, spent = max(left, 2), 0, 0
         return Progress(turn, left, idle, spent, starts.aligned(layout, x)[: len(x)] if turn >= PIN else x)
