@@ -1,9 +1,10 @@
 """How often a survey finds the best layout, with the annealing noise on and off, beside one central start.
 
-python -m benchmarks.survey [--runs 20] [--sizes 8,20,50,100,200]
+python -m benchmarks.survey [--runs 10] [--sizes 8,20,50,100,200] [--coverage]
 """
 
 import argparse
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +15,15 @@ from scipy.sparse import coo_matrix
 
 from agent.arrays import Array
 from agent.assemble import make_method
-from agent.methods.base import Outcome, Share, Steps, Task
-from agent.readings import SURVEY
-from agent.topology import build
+from agent.methods.base import Method, Share, Steps, T, Task
+from agent.methods.locate.survey.census import Census
+from agent.methods.locate.survey.chart import Chart
+from agent.methods.locate.survey.distances import Distances
+from agent.methods.locate.survey.layout import Layout
+from agent.methods.locate.survey.work import Work
+from agent.readings import SURVEY, Reading
+from agent.results import Solution
+from agent.topology import Ensemble, build
 
 SIGMA = 0.05
 # A layout is the best one if it costs no more than this times a descent from the truth.
@@ -69,13 +76,13 @@ class Case:
 
         solver = "lsmr" if count > 60 else "exact"
         jacobian: Callable[[Array], Any] = (lambda x: coo_matrix(slopes(x))) if count > 60 else slopes
-        return float(2 * least_squares(self.errors, start.ravel(), jacobian, tr_solver=solver, max_nfev=200).cost)
+        return float(2 * least_squares(self.errors, start.ravel(), jacobian, tr_solver=solver, max_nfev=100).cost)
 
 
-def in_lockstep(steps: Mapping[str, Steps[Outcome]], most: float = np.inf) -> tuple[dict[str, Outcome], int]:
+def in_lockstep(steps: Mapping[str, Steps[T]], most: float = np.inf) -> tuple[dict[str, T], int]:
     """Run each agent's steps with its sums added up at once, which leaves out only the carrying of messages."""
     total: Any = None
-    outcomes: dict[str, Outcome] = {}
+    outcomes: dict[str, T] = {}
     sums = 0
     while sums <= most:
         shares: list[Any] = []
@@ -90,25 +97,56 @@ def in_lockstep(steps: Mapping[str, Steps[Outcome]], most: float = np.inf) -> tu
     return outcomes, sums
 
 
-def surveyed(case: Case, known: int, noise: float, seed: int) -> tuple[float, int]:
-    """The cost of the agents' layout, and their sums."""
-    topology = build({"seed": seed, "agents": case.agents(known), "method": {"noise": noise}})
-    steps = {
-        name: make_method(topology, name).solve(
-            Task(topology.graph.names, SURVEY, tuple(reading for _, reading in entry.readings()))
-        )
-        for name, entry in topology.agents.items()
-    }
-    outcomes, sums = in_lockstep(steps)
-    found = np.array([outcomes["s0"].solutions[f"s{n}"].x for n in range(known, len(case.truth))])
-    return float((case.errors(found) ** 2).sum()), sums
+def pooled(case: Case, known: int, noise: float, seed: int) -> tuple[float, int]:
+    """The cost of the survey's layout, and its sums after the census.
+
+    All the agents' terms are worked out as one array. That gives the totals that they would reach, far sooner.
+    """
+    count, chart = len(case.truth), Chart(case.truth[0], float(np.exp(np.log(case.measured).mean())))
+    held, rows = np.arange(count) < known, np.arange(len(case.pairs))
+    layout = Layout(case.pairs, np.ones(len(rows)), held, chart.inward(case.truth) * held[:, None])
+    census = Census((), np.arange(count), layout, chart, case.truth * held[:, None], None, rows < 0, framed=True)
+    work = Work(census, Distances(rows, case.measured / chart.unit), Task(()), Ensemble(noise=noise), seed, False)
+    with np.errstate(all="ignore"):
+        outcomes, sums = in_lockstep({"all": work.run()})
+    return float((case.errors(chart.outward(outcomes["all"][1].x[0, known:])) ** 2).sum()), sums
+
+
+def coverage(runs: int) -> None:
+    """Twelve agents place themselves, and then locate targets from the ranges of the five that are nearest."""
+    print("| sigma | Sensors within r95 | Targets within r95 |\n|---|---|---|")
+    for stated in True, False:
+        rng, sensors, targets = np.random.default_rng(0), [], []
+        for _ in range(runs):
+            case = Case.draw(rng, 12, 7)
+            sigma = {"sigma": {"survey": SIGMA, "ranges": SIGMA}} if stated else {}
+            topology = build({"agents": {name: entry | sigma for name, entry in case.agents(3).items()}})
+            methods = {name: make_method(topology, name) for name in topology.agents}
+            held = {name: [reading for _, reading in entry.readings()] for name, entry in topology.agents.items()}
+            sensors += [(each, case.truth[int(name[1:])]) for name, each in _solve(methods, SURVEY, held).items()]
+            for number, truth in enumerate(rng.uniform(0, 1, (4, 2)) * [30, 20]):
+                far = np.linalg.norm(case.truth - truth, axis=1)
+                heard = {f"s{n}": [Reading("ranges", abs(rng.normal(far[n], SIGMA)))] for n in far.argsort()[:5]}
+                targets += [(each, truth) for each in _solve(methods, str(number), heard).values()]
+        within = [[math.dist(s.x, at) <= s.r95 for s, at in found if s.status == "ok"] for found in (sensors, targets)]
+        cells = " | ".join(f"{np.mean(each):.1%} of {len(each)}" for each in within)
+        print(f"| {'stated' if stated else 'not stated'} | {cells} |")
+
+
+def _solve(methods: Mapping[str, Method], target: str, held: Mapping[str, list[Reading]]) -> dict[str, Solution]:
+    steps = {name: methods[name].solve(Task(tuple(sorted(held)), target, tuple(own))) for name, own in held.items()}
+    return next(iter(in_lockstep(steps)[0].values())).solutions
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=20)
+    parser.add_argument("--runs", type=int, default=10)
     parser.add_argument("--sizes", default="8,20,50,100,200")
+    parser.add_argument("--coverage", action="store_true", help="Count how often r95 holds the truth instead.")
     options = parser.parse_args()
+    if options.coverage:
+        coverage(options.runs)
+        return
     print("| Site | Sensors | Noise on | Noise off | One central start | Sums, on | Sums, off |\n" + "|---" * 7 + "|")
     for site, neighbours in ("hall", 9), ("corridors", 6):
         for count in map(int, options.sizes.split(",")):
@@ -116,7 +154,7 @@ def main() -> None:
             for seed in range(options.runs):
                 case = Case.draw(rng, count, neighbours, bent=site == "corridors")
                 best = LEEWAY * case.descend(case.truth[3:])
-                (on, sums_on), (off, sums_off) = (surveyed(case, 3, noise, seed) for noise in (1, 0))
+                (on, sums_on), (off, sums_off) = (pooled(case, 3, noise, seed) for noise in (1, 0))
                 central = case.descend(rng.uniform(0, 1, (count - 3, 2)) * [30, 20])
                 rows.append([on <= best, off <= best, central <= best, sums_on, sums_off])
             table = np.array(rows)

@@ -8,7 +8,7 @@ import pyproj
 import pytest
 
 from agent.methods.base import Share
-from benchmarks.survey import LEEWAY, Case
+from benchmarks.survey import LEEWAY, Case, pooled
 from tests.support.surveys import ROOM, Agents, measured, said, statuses, surveyed, worst
 
 
@@ -19,6 +19,7 @@ def test_the_layout_fits_as_well_as_a_descent_from_the_truth(count, neighbours, 
     x = np.array([found[f"s{n}"].x for n in range(d + 1, count)])
     assert (case.errors(x) ** 2).sum() <= LEEWAY * case.descend(case.truth[d + 1 :])
     assert found[f"s{count - 1}"].cost == pytest.approx((case.errors(x) ** 2).sum())
+    assert pooled(case, d + 1, 1, 0)[0] == pytest.approx((case.errors(x) ** 2).sum(), rel=1e-4)
 
 
 @pytest.mark.parametrize(("unit", "origin"), [(1e-6, 0), (1, 5e6)])

@@ -10,8 +10,7 @@ from typer.testing import CliRunner
 from agent.errors import InputError, PeerError
 from agent.service.handshake import Handshake
 from agent.topology import build, load
-from coordinator import positions
-from coordinator import cli
+from coordinator import cli, positions
 from coordinator.deploy.plan import make_plan
 from tests.support.surveys import ROOM, joined, measured, surveyed
 
