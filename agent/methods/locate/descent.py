@@ -29,6 +29,8 @@ WIDENING = (30.0, 5.0, 1.0)
 NEAR, FAR, FAR_UNRANGED = 0.25, 1.2, 3.0
 # Successive solves take turns among this many sets of starts.
 TURNS = 16
+# After this many sums, a death scatters no more chains afresh, so that no run of deaths can keep a search going.
+OLD = 12
 MAX_SUMS = 400
 
 
@@ -115,7 +117,7 @@ class Descent:
 
     def _note(self, task: Task, kept: Kept, homing: Mask, temperature: float) -> None:
         chains, age = self.chains, kept.age + self.sums
-        spent, best = homing.copy(), slice(chains.best, chains.best + 1)
+        spent, best = homing & (age < OLD), slice(chains.best, chains.best + 1)
         spent[best] = False
         onward = np.where(chains.uphill[:, None], chains.x, chains.trial)
         task.keep(Kept(self.census, onward, chains.guess, spent, age, kept.turn, kept.factor).state())

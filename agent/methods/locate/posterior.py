@@ -24,8 +24,9 @@ from agent.results import Alternative, Solution
 
 # Points all over the layout, and about the best point.
 WIDE, LOCAL = 640, 128
-# How far beyond the sensors the wide ones go, and how far out a place is a quarter as likely, in scales.
-MARGIN, FALL = 0.8, 0.2
+# How far beyond the sensors the wide ones go, and how far out a place is a quarter as likely, in scales. A region
+# says that the target may well be anywhere in it.
+MARGIN, FALL, FALL_IN_REGION = 1.0, 0.25, 0.6
 # Beside sharper readings, vague ones call for the mean only if the radius is above this fraction of the scale.
 BLURRED = 0.5
 # With no sigma, the usual one counts as this many readings.
@@ -62,12 +63,13 @@ def averaged(
 
     embedded = space.embed(points)
     outside = np.square(np.maximum(np.maximum(census.low - embedded, embedded - census.high), 0)).sum(1)
-    chance = _likelihood(census, cost, at) - 2 * np.log1p(outside / (FALL * census.scale) ** 2) - np.log(density)
+    fall = (FALL_IN_REGION if space.bounded else FALL) * census.scale
+    chance = _likelihood(census, cost, at) - 2 * np.log1p(outside / fall**2) - np.log(density)
     # A point that the region moved to its edge was outside.
     chance[(~space.pinned & ((points <= space.low) | (points >= space.high))).any(1)] -= 1e3
     weights = np.exp(chance - chance.max())
     weights /= weights.sum()
-    if weights.max() > 0.2:
+    if weights.max() > 0.5:
         return best  # The readings are sharper than the cloud is dense.
     # Sensors of unknown power differ in gain too, which the model lacks. Leaning to the loud ones is robust to that.
     leaning = weights * (astray.min() / astray) ** LEAN if astray.min() > 0 else weights
@@ -83,7 +85,8 @@ def averaged(
     if census.unknowns:
         there = there.without(census.unknowns, minima.unknowns[:1])[0]
     # The radius covers every likely point, so only an exact mirror image is left to call ambiguous.
-    ambiguous = best.ambiguous and bool(best.alternatives) and best.alternatives[0].cost - best.cost < 1e-3
+    apart_from_best = np.linalg.norm(space.embed(minima.x) - space.embed(minima.x[0]), axis=1)
+    ambiguous = bool(((minima.cost - best.cost < 1e-4) & (apart_from_best > 0.1 * census.scale)).any())
     update = {
         "x": space.report(x[0]),
         "cost": float(there.cost[0]),

@@ -19,6 +19,8 @@ FEWEST_HURRIED_SUMS = 2
 # chain's next step says less about the depth of its own.
 PATIENCE = 9
 ROBUST_PATIENCE = 24
+# A hurried search needs no such patience if its winner heeds this share of the spare readings.
+MAJORITY = 0.55
 # Sums after which only the winner is waited for, at a looser tolerance. With no range, some chain is often still
 # creeping towards a sensor or the horizon. With vague readings the answer will be a mean, and no minimum.
 LONG_PATIENCE = 80
@@ -80,7 +82,7 @@ class Stopping:
             return True
         noise = Noise.of(census, chains.fit[best], float(cost[best] - chains.gain[best]))
         patience = 0 if self._hurried else PATIENCE
-        if robust and (not self._hurried or noise.spare < 0.7 * census.spare):
+        if robust and (not self._hurried or noise.spare < MAJORITY * census.spare):
             patience = ROBUST_PATIENCE
         return age > patience and not np.count_nonzero(awaited & (cost - 2 * chains.gain <= cost[best] + noise.margin))
 
