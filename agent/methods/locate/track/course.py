@@ -16,10 +16,10 @@ from agent.methods.locate.track.public import public
 from agent.methods.locate.track.timing import MOMENT
 from agent.methods.locate.track.update import Dynamics, Fit, Stage
 from agent.problems.sensing import UNKNOWNS
-from agent.problems.space import Plane
+from agent.problems.space import TINY, Plane
 
-# Until the track shows otherwise, a target is taken to be this much less agile upwards. The second is the least.
-FIRST_CLIMB, LEAST_CLIMB = 0.01, 0.01
+# A target is this much less agile upwards, rising to equal if it climbs as a drone does: at 1 / STEEP of its level speed.
+LEAST_CLIMB, STEEP = 0.01, 1.3
 # The variance that an unknown gains in a moment, as a share of its first.
 DRIFT = 1e-7
 # An unknown length, such as the ranges' offset, is expected within this fraction of the distance to the sensors.
@@ -39,7 +39,7 @@ class Habits(NamedTuple):
     """The spread of a moment's readings in time."""
     level: float = 0.0
     climb: float = 0.0
-    """The mean squares of the velocity along a level axis, and upwards."""
+    """The speeds on the level, and up or down."""
     sight: Array = NOTHING
     """The information about the position and the ranges' offset, in one moment."""
 
@@ -105,7 +105,7 @@ def staged(
         belief = motion.renewed(belief, 2 * d + unknowns.index("emitted"), (scale + 2 * blur) ** 2)
     axes = ~space.pinned * (scale**2 / beat**3)
     if d == 3:
-        axes[2] *= min(max((habits.climb / habits.level) ** 2, LEAST_CLIMB), 1.0) if habits.level else FIRST_CLIMB
+        axes[2] *= max(min(STEEP * habits.climb / (habits.level + TINY), 1.0) ** 4, LEAST_CLIMB)
     drift = np.diag([0.0] * 2 * d + list(DRIFT * _variances(unknowns, scale)))
     agility = float(belief.weights @ AGILITY) * scale**2 / beat**3
     heed = tuple(DIMMED if name == "offset" and not _visible(habits.sight) else 1.0 for name in unknowns)
@@ -136,9 +136,11 @@ def _accustomed(
     span = math.sqrt(max(tally.after_squared / timely - (tally.after / timely) ** 2, 0.0))
     if d == 3 and age >= 4:
         east, north, up = mean[3:6].tolist()
-        square = (east * east + north * north) / 2
-        level, climb = (level, climb) if level else (square, math.sqrt(FIRST_CLIMB) * square)
-        level, climb = level + (square - level) / 200, climb + (up * up - climb) / 200
+        speed = math.hypot(east, north)
+        level, climb = (level, climb) if level else (speed, 0.0)
+        # Capped, so that one jump of the track does not pass for a habit.
+        most = 4 * (level + climb)
+        level, climb = level + (min(speed, most) - level) / 200, climb + (min(abs(up), most) - climb) / 200
     if "offset" in unknowns:
         at = unknowns.index("offset")
         entries, dimming = [*range(d), 2 * d + at], np.array([1.0] * d + [heed[at]])

@@ -18,7 +18,9 @@ WILD = 4.0
 # The slow part of a sensor's errors is their mean over about this many readings.
 SLOW = 8
 # How firmly a target's offset is held to that of the others, against the weight of its own readings.
-HOLD = 1.0
+HOLD = 2.0
+# It is let go if it differs by more than about this many sigmas.
+LET_GO = 5.0
 
 
 class Ear(NamedTuple):
@@ -189,7 +191,7 @@ class Evidence:
                 # Errors that persist would pass for an offset, so each reading also vouches for the usual one. A target
                 # whose offset is plainly its own is let go.
                 strength = HOLD * self._usual.moments / (self._usual.moments + 50)
-                hold += strength / heard.sigma**2 / (1 + (self._unusual / (2 * heard.sigma)) ** 2) ** 2
+                hold += strength / heard.sigma**2 / (1 + (self._unusual / (LET_GO * heard.sigma)) ** 2) ** 2
         self._sites = sites
         times = [heard.after for heard in self._heard if heard.after > self._frame.begins]
         squares = sum([time * time for time in times])

@@ -17,8 +17,10 @@ from agent.readings import Reading
 SLOT = {name: 2 * at for at, name in enumerate(KINDS)}
 # Arrivals are of one emission if they imply that it set off at moments this near, in distances to the sensors.
 SAME_EMISSION = 0.7
-# A sensor's own offset is held near 0 as if this many readings had shown none. It follows the second number.
-OFFSET_PRIOR, OFFSET_MEMORY = 400, 2000
+# A sensor's own offset follows this many moments, and the targets' usual offset the second number.
+OFFSET_MEMORY, USUAL_MEMORY = 150, 300
+# It is also drawn towards 0 this strongly, or it would wander wherever a move of the targets can make up for it.
+OFFSET_LEAK = 0.1
 
 
 class Learned(NamedTuple):
@@ -47,7 +49,6 @@ class Follower:
         self.sensor, self.space = sensor, sensor.space
         self._offsets: dict[str, float] = {}
         """By how much this sensor reads high, for each kind and whatever the target."""
-        self._counts: dict[str, int] = {}
         self._usual = Usual()
         learn = sensor.problem.learn_offset
         self.needs = {name: {u for u in kind.unknowns if learn or u != "offset"} for name, kind in sensor.kinds.items()}
@@ -56,10 +57,10 @@ class Follower:
     def calibrate(self, learned: Learned) -> None:
         if learned.offset is not None:
             usual, count = self._usual
-            self._usual = Usual(usual + (learned.offset - usual) / min(1 + count / 4, OFFSET_PRIOR), count + 1)
+            self._usual = Usual(usual + (learned.offset - usual) / min(1 + count / 4, USUAL_MEMORY), count + 1)
         for name, error in learned.errors.items():
-            count = self._counts[name] = self._counts.get(name, 0) + 1
-            self._offsets[name] = self._offsets.get(name, 0.0) + error / min(OFFSET_PRIOR + count, OFFSET_MEMORY)
+            offset = self._offsets.get(name, 0.0)
+            self._offsets[name] = offset + (error - OFFSET_LEAK * offset) / OFFSET_MEMORY
 
     def corrected(self, reading: Reading, common: float) -> Reading:
         """For the search: a range without the offsets that are known."""

@@ -15,8 +15,8 @@ from agent.methods.locate.track.public import public
 from agent.problems.sensing import KINDS
 
 # Each part's mean and spread in sigmas. A mean's sign is the way in which a blocked path moves that kind of reading.
-MEANS = (0.0, 2.0, 6.0, 0.0, 0.0)
-SPREADS = (1.0, 2.0, 6.0, 6.0, 50.0)
+MEANS = (0.0, 3.0, 7.0, 0.0, 0.0)
+SPREADS = (1.0, 3.0, 7.0, 6.0, 50.0)
 FIRST_WEIGHTS = (0.85, 0.08, 0.04, 0.02, 0.01)
 # No part is ever ruled out.
 LEAST_WEIGHTS = (0.05, 0.002, 0.002, 0.001, 0.002)

@@ -15,7 +15,7 @@ from agent.results import Alternative, FixStatus, Motion, Solution
 # A fix is ambiguous unless the log of its odds over the rival is this: 20 to 1.
 CLEAR = math.log(20)
 # A track that too few sensors hear is given up when its r95 passes this fraction of the distance to them.
-VAGUE = 0.5
+VAGUE = 0.25
 
 
 def searched(solution: Solution, time: float | None, clock: Clock) -> Solution:

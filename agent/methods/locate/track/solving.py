@@ -43,7 +43,9 @@ RECENT = 2.5
 # How often a new track's first moment is fitted, to learn the noise.
 FIRST_FITS = 3
 # Logs of odds. A rival takes over above the first. It is dropped below the second, or the third once it has settled.
-TAKES_OVER, HOPELESS, BEATEN = 1.0, -60.0, -12.0
+TAKES_OVER, HOPELESS, BEATEN = 1.0, -60.0, -16.0
+# Those that it begins with, since a track is seldom wrong.
+LEAPT = -7.0
 # A rival has settled after this many moments.
 SETTLED = 5
 
@@ -68,7 +70,7 @@ class Solving:
         self._clock, self._watch, self._base, self._tip = self._kept.public
         placed = follower.sensor.position is not None
         self._post = memory.inbox.sort(task.readings if placed else (), self._clock, len(task.agents))
-        self._low, self._high = self._clock.window
+        self._low, self._high = self._clock.window[0], self._post.high
         self._moment = memory.inbox.open
         """This sensor's readings of the open moment."""
         self._before, self._after = memory.base, memory.tip
@@ -280,7 +282,7 @@ class Solving:
         for x in _contenders(solution):
             if _apart(space, belief, np.array(x)) > 2:
                 rival = new_belief(space, x, base.habits.scale, self._clock.beat, base.unknowns, base.belief)
-                return base._replace(rival=rival, odds=0.0, rival_age=0.0)
+                return base._replace(rival=rival, odds=LEAPT, rival_age=0.0)
         return base
 
 

@@ -5,7 +5,7 @@ solve works it out again from all the readings that it has so far. The last of t
 """
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,8 @@ from agent.readings import Reading
 
 # All in beats. A reading is late, or ahead of the others, past the first two. After a gap the track starts again.
 LATE, AHEAD, GAP = 4.0, 1.6, 20.0
+# A sensor that kept time for this many readings may be as far ahead as others may be late: there was a pause.
+PUNCTUAL = 4
 # Sensors agree about the time if their latest readings are this many beats apart at most.
 AGREED = 3.0
 # A moment lasts for this share of the time between one sensor's readings.
@@ -95,16 +97,20 @@ class Inbox:
         """The newest of each kind in the last batch that had one."""
         self._waiting: list[Reading] = []
         """Ahead of the others: the first after a pause, or stamped by a wrong clock. What follows will tell."""
-        self._idle, self._behind = 1 << 30, 0
+        self._idle, self._behind, self._punctual = 1 << 30, 0, 0
         self._gaps = 0.0, 0.0
         """The last two between its readings."""
         self.open: list[Reading] = []
         """Those of the open moment."""
 
-    def sort(self, readings: Iterable[Reading], clock: Clock, members: int) -> "Post":
+    def sort(self, readings: Sequence[Reading], clock: Clock, members: int) -> "Post":
         new: list[Reading] = []
         last, repeated, gaps, gap_total = dict(self._last), 0, 0, 0.0
         low, high = clock.window
+        ahead = any(when(reading) > high for reading in readings)
+        punctual = max(self._punctual - 2, 0) if ahead else min(self._punctual + bool(readings), 2 * PUNCTUAL)
+        if self._punctual >= PUNCTUAL:
+            high = clock.time + LATE * clock.beat
         late, own = 0, self._gaps
         for reading in readings:
             if reading.time is None or reading.value is None:
@@ -131,12 +137,13 @@ class Inbox:
         astray = time is not None and (time > high or behind >= BEHIND)
         off_clock = len(self._waiting) - len(waiting) + (late if behind >= BEHIND else 0)
         roll = Roll(votes, current, astray, gaps, gap_total, repeated, late if behind < BEHIND else 0, off_clock)
-        return Post(roll, new, candidates, last, time, behind, own)
+        return Post(roll, new, candidates, last, time, high, behind, punctual, own)
 
     def file(self, post: "Post", high: float, moment: list[Reading]) -> None:
         self._seen.extend(post.new)
         self._last, self._behind, self._gaps, self.open = post.last, post.behind, post.gaps, moment
         self._waiting = [reading for reading in post.candidates if when(reading) > high][-REMEMBERED:]
+        self._punctual = post.punctual
         self._idle = 0 if post.new else self._idle + 1
 
 
@@ -150,7 +157,10 @@ class Post(NamedTuple):
     last: dict[str, Reading]
     time: float | None
     """This sensor's vote."""
+    high: float
+    """The latest time that it believes in, unless the others outvote it."""
     behind: int
+    punctual: int
     gaps: tuple[float, float]
 
 
