@@ -123,8 +123,9 @@ class Timekeeper:
         if -SLACK <= usual <= LONGEST_DELAY:
             self.offset = 0.0
         elif steady and (usual < 0 or self._live):
-            if abs(usual - self.offset) > STEADY / 3:  # Following every wobble would shuffle the readings.
-                self.offset = usual
+            # The quicker readings show the clock best. Following every wobble would shuffle them.
+            if abs(delays[1] - self.offset) > STEADY / 3:
+                self.offset = delays[1]
         elif steady and self._fixed is not None and wall - usual < self._fixed - LONGEST_DELAY:
             # Nobody's times are recent, and these have begun again from an earlier one.
             self._series.clear()

@@ -16,10 +16,10 @@ from agent.topology.survey import fault
 log = logging.getLogger("annealnet.readings")
 
 NOTICES: dict[Flaw, str] = {
-    "late": "a reading came {age:.3g} s late, or its sensor's clock is slow",
+    "late": "a reading came {age:.1f} s late, or its sensor's clock is slow",
     "repeated": "a reading came twice, and counts once",
     "out_of_order": "a reading came after a newer one",
-    "wrong_clock": "the sensor's time is {ahead:+.3g} s from this agent's",
+    "wrong_clock": "the sensor's time is {ahead:+.1f} s from this agent's",
 }
 
 

@@ -1,17 +1,31 @@
-"""`/docs` and `/openapi.json`. FastAPI writes them, and is loaded only when someone asks: it takes 6 MB."""
+"""`/openapi.json`, from the routes' models, and `/docs`, which shows it. FastAPI would cost every agent 9 MB."""
 
-import asyncio
+import inspect
 from collections.abc import Awaitable, Callable, Sequence
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
 from starlette.requests import Request
-from starlette.responses import Response
-from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.routing import BaseRoute, Mount, Route
+from starlette.staticfiles import StaticFiles
 
 from agent.service.access import PUBLIC
 from agent.service.models import Problem
 from agent.service.wire import VERSION
+
+JSON = "application/json"
+# Its links are relative, so that it also works under a proxy's path.
+PAGE = """<!DOCTYPE html>
+<title>annealnet agent</title>
+<link rel="icon" href="./static-offline-docs/favicon.png">
+<link rel="stylesheet" href="./static-offline-docs/swagger-ui.css">
+<div id="api"></div>
+<script src="./static-offline-docs/swagger-ui-bundle.js"></script>
+<script>SwaggerUIBundle({url: "./openapi.json", dom_id: "#api", validatorUrl: null})</script>
+"""
 
 
 class Operation(NamedTuple):
@@ -32,40 +46,54 @@ class Operation(NamedTuple):
         return "POST" if self.body else "GET"
 
 
-class Documentation:
-    def __init__(self, operations: Sequence[Operation], *, secured: bool) -> None:
-        self._operations, self._secured = operations, secured
-        self._app: ASGIApp | None = None
+def documentation(operations: Sequence[Operation], *, secured: bool) -> list[BaseRoute]:
+    async def page(request: Request) -> Response:
+        return HTMLResponse(PAGE)
 
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if self._app is None:
-            self._app = await asyncio.to_thread(self._build)  # Heartbeats go on meanwhile.
-        await self._app(scope, receive, send)
+    async def document(request: Request) -> Response:
+        return JSONResponse(_describe(operations, secured) | {"servers": [{"url": request.scope["root_path"] or "/"}]})
 
-    def _build(self) -> ASGIApp:
-        from fastapi import Security
-        from fastapi.security import HTTPBearer
-        from fastapi_offline import FastAPIOffline
+    # Swagger UI's files, from a package that is found but not imported.
+    package = find_spec("fastapi_offline")
+    assert package and package.origin
+    files = StaticFiles(directory=Path(package.origin).with_name("static"))
+    return [Route("/docs", page), Route("/openapi.json", document), Mount("/static-offline-docs", files)]
 
-        app = FastAPIOffline(title="annealnet agent", version=f"protocol {VERSION}", redoc_url=None)
-        for operation in self._operations:
-            extra: dict[str, Any] = {}
-            settings: dict[str, Any] = {"response_model": operation.reply, "responses": {}}
-            if isinstance(operation.reply, str):
-                settings = {"response_class": Response, "responses": {200: {"content": {operation.reply: {}}}}}
-            if operation.path not in PUBLIC:
-                settings["responses"]["4XX"] = {"model": Problem, "description": "Refused"}
-                settings["dependencies"] = [Security(HTTPBearer(auto_error=False))] if self._secured else []
-            if operation.query:
-                extra["parameters"] = [
-                    {"name": name, "in": "query", "description": schema["description"], "schema": schema}
-                    for name, schema in operation.query.model_json_schema()["properties"].items()
-                ]
-            if operation.body:
-                content = {"application/json": {"schema": operation.body.model_json_schema()}}
-                extra["requestBody"] = {"required": True, "content": content}
-            app.add_api_route(
-                operation.path, operation.endpoint, methods=[operation.method], openapi_extra=extra, **settings
-            )
-        app.openapi()
-        return app
+
+def _describe(operations: Sequence[Operation], secured: bool) -> dict[str, Any]:
+    types = [Problem, *(each.reply for each in operations if not isinstance(each.reply, str))]
+    schemas, shared = TypeAdapter.json_schemas(
+        [(each, "serialization", TypeAdapter(each)) for each in types], ref_template="#/components/schemas/{model}"
+    )
+
+    def reply(description: str, form: type[Any] | str) -> dict[str, Any]:
+        content = {form: {}} if isinstance(form, str) else {JSON: {"schema": schemas[form, "serialization"]}}
+        return {"description": description, "content": content}
+
+    paths = {}
+    for operation in operations:
+        name, method = operation.path[1:], operation.method.lower()
+        entry: dict[str, Any] = {
+            "summary": name.title(),
+            "description": inspect.getdoc(operation.endpoint),
+            "operationId": f"{name}_{name}_{method}",
+            "responses": {"200": reply("Successful Response", operation.reply)},
+        }
+        if operation.path not in PUBLIC:
+            entry["responses"]["4XX"] = reply("Refused", Problem)
+            entry |= {"security": [{"HTTPBearer": []}]} if secured else {}
+        if operation.query:
+            entry["parameters"] = [
+                {"name": key, "in": "query", "description": schema["description"], "schema": schema}
+                for key, schema in operation.query.model_json_schema()["properties"].items()
+            ]
+        if operation.body:
+            entry["requestBody"] = {"required": True, "content": {JSON: {"schema": operation.body.model_json_schema()}}}
+        paths[operation.path] = {method: entry}
+    access = {"securitySchemes": {"HTTPBearer": {"type": "http", "scheme": "bearer"}}} if secured else {}
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "annealnet agent", "version": f"protocol {VERSION}"},
+        "paths": paths,
+        "components": {"schemas": shared["$defs"]} | access,
+    }

@@ -24,7 +24,7 @@ from agent.service.handshake import PROTOCOL
 from agent.service.intake import Intake
 from agent.service.metrics import Metrics
 from agent.service.models import FixesQuery, History, HistoryQuery, Receipt, State, StreamQuery, Submission
-from agent.service.openapi import Documentation, Operation
+from agent.service.openapi import Operation, documentation
 from agent.service.outlets import Outlet
 from agent.service.submissions import decode, describe
 
@@ -111,12 +111,11 @@ def make_app(driver: Driver, intake: Intake, bridge: Bridge | None = None, *, se
         Operation(stream, Stream.media_type, StreamQuery),
         Operation(metrics, "text/plain"),
     ]
-    documentation = Documentation(operations, secured=secured)
     routes = [Route(each.path, each.endpoint, methods=[each.method]) for each in operations]
     for route in routes:
         route.methods = (route.methods or set()) - {"HEAD"}  # A stream has no way to leave its body out.
-    routes += [Route(path, documentation) for path in ("/docs", "/openapi.json", "/static-offline-docs/{file:path}")]
-    return Starlette(routes=routes, exception_handlers={HTTPException: _refuse})
+    described = documentation(operations, secured=secured)
+    return Starlette(routes=[*routes, *described], exception_handlers={HTTPException: _refuse})
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
