@@ -16,7 +16,8 @@ def points(fixes):
 
 def shifted(moments, seconds, sensors):
     return [
-        [(name, got._replace(time=got.time + seconds * (name in sensors))) for name, got in moment] for moment in moments
+        [(name, got._replace(time=got.time + seconds * (name in sensors))) for name, got in moment]
+        for moment in moments
     ]
 
 
