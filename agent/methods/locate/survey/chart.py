@@ -44,11 +44,12 @@ class Tangent(Chart):
         self._geod = pyproj.Geod(ellps="WGS84")
 
     def inward(self, positions: Array) -> Array:
-        return np.stack(self._project(*np.moveaxis(positions[..., self.axes], -1, 0)), -1) / self.unit
+        projected: Array = np.stack(self._project(*np.moveaxis(positions[..., self.axes], -1, 0)), -1)
+        return projected / self.unit
 
     def outward(self, x: Array) -> Array:
         return np.stack(self._project(*np.moveaxis(x * self.unit, -1, 0), direction="INVERSE"), -1)[..., self.axes]
 
     def lengths(self, a: Array, b: Array) -> Array:
         a, b = self.outward(a), self.outward(b)
-        return np.asarray(self._geod.inv(a[..., 1], a[..., 0], b[..., 1], b[..., 0])[2]) / self.unit
+        return np.asarray(self._geod.inv(a[..., 1], a[..., 0], b[..., 1], b[..., 0])[2] / self.unit)

@@ -60,4 +60,4 @@ def foldable(layout: Layout, x: Array) -> Mask:
         groups = np.array(list({row.tobytes(): row for row in groups[np.isfinite(brings.min(1))]}.values()))
         if len(found) > SMALL and len(groups) > LARGE_GROUPS:
             groups = groups[np.linspace(0, len(groups) - 1, LARGE_GROUPS).astype(int)]
-    return np.concatenate(found)[ranked(np.concatenate(flatness))]
+    return np.asarray(np.concatenate(found)[ranked(np.concatenate(flatness))])

@@ -49,7 +49,7 @@ def rigidity(layout: Layout, x: Array) -> Rigidity:
     motion[free] = flexes @ (flexes.T @ rng.standard_normal(free.sum()))
     moved = motion.reshape(count, d)
     held = np.abs(((anywhere[:, None] - anywhere) * (moved[:, None] - moved)).sum(-1)) < 1e-6
-    body, joined = layout.known.copy(), layout.adjacent().any(1)
+    body, joined = layout.known.copy(), np.asarray(layout.adjacent().any(1))
     for sensor in np.argsort(-held.sum(1), kind="stable"):
         body[sensor] |= joined[sensor] and held[sensor, body].all()
 

@@ -39,7 +39,8 @@ def _paths(layout: Layout, lengths: Array) -> Array:
     np.fill_diagonal(paths, 0)
     for through in range(len(paths)):
         np.minimum(paths, paths[:, through, None] + paths[through], out=paths)
-    return np.where(np.isfinite(paths), paths, paths[np.isfinite(paths)].max() + 1)
+    paths[np.isinf(paths)] = paths[np.isfinite(paths)].max() + 1
+    return np.asarray(paths)
 
 
 def flattened(x: Array) -> Array:
