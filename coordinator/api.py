@@ -79,7 +79,7 @@ def replay(
         for some in windows:
             fixes += some
             show(f"{len(fixes)} fixes", windows.done)
-    summary = Summary(windows.recording, true, keep_tracks=False)
+    summary = Summary(windows.recording, true, keep_tracks=False, tracked=windows.tracked)
     for fix in fixes:
         summary.add(fix)
     fixes.summary, fixes.positions = "\n".join(summary.lines()), windows.positions

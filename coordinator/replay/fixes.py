@@ -90,7 +90,8 @@ class Player:
 @contextmanager
 def playing(topology: Topology, *, network: bool) -> Iterator[Player]:
     """Agents with no readings yet, unpaced, and on the recording's time rather than the clock's."""
-    problem, none = problem_of(topology), {kind: {} for kind in KINDS}
+    problem = problem_of(topology)
+    none: dict[str, object] = {kind: {} for kind in KINDS}
     bare = topology.model_copy(
         update={
             "agents": {name: entry.model_copy(update=none) for name, entry in topology.agents.items()},

@@ -187,7 +187,8 @@ def agreed(vote: float | None, tolerance: float, needed: float) -> Steps[tuple[f
         if count > needed and high - low <= tolerance:
             return low, high
         if top is not None:
-            top, ceiling = None, top
+            ceiling = top
+            top = None
         elif count > needed:
             top = high
         else:
