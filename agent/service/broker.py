@@ -38,9 +38,9 @@ class Broker:
         try:
             parts, scheme = urlsplit(f"//{place.removesuffix('/')}"), scheme.lower()
             host, port = parts.hostname or "", PORTS[scheme] if parts.port is None else parts.port
-            usable = scheme in PORTS and port and host.encode("idna") and re.fullmatch(r"[\w.:%\[\]-]+/?", place)
+            found = scheme in PORTS and port and host.encode("idna") and re.fullmatch(r"[\w.:%\[\]-]+/?", place)
             login = unquote(login, errors="strict")
-            usable = usable and login.isprintable() and len(login) < 4096
+            usable = bool(found) and login.isprintable() and len(login) < 4096
         except (KeyError, ValueError):
             usable = False
         if not usable:

@@ -34,7 +34,7 @@ class State(BaseModel):
     neighbours: dict[str, Neighbour]
     missing: list[str] = Field([], description="The agents of the topology that cannot be reached now.")
     busy: bool = Field(False, description="It has something to solve or to send.")
-    broker: str | None = Field(None, description="With --mqtt: `connected`, or why not.")
+    broker: str | None = Field(default=None, description="With --mqtt: `connected`, or why not.")
 
 
 class Submission(BaseModel):

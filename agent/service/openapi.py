@@ -61,7 +61,7 @@ def documentation(operations: Sequence[Operation], *, secured: bool) -> list[Bas
 
 
 def _describe(operations: Sequence[Operation], secured: bool) -> dict[str, Any]:
-    types = [Problem, *(each.reply for each in operations if not isinstance(each.reply, str))]
+    types: list[Any] = [Problem, *(each.reply for each in operations if not isinstance(each.reply, str))]
     schemas, shared = TypeAdapter.json_schemas(
         [(each, "serialization", TypeAdapter(each)) for each in types], ref_template="#/components/schemas/{model}"
     )

@@ -73,7 +73,8 @@ def bodies(readings: Submitted, *, replace: bool = False, live: bool = False) ->
             number = precise.text(float(reading.value), reading.fine)
         messages[-1][1].setdefault(reading.kind, {})[name] = number
     texts = []
-    for n, (when, kinds) in enumerate(messages or [(None, {"ranges": {}})]):
+    messages = messages or [(None, {"ranges": {}})]
+    for n, (when, kinds) in enumerate(messages):
         settings = {"time": when, "replace": replace and not n, "solve": live, "recorded": not live}
         members = {key: json.dumps(value, default=float) for key, value in settings.items()}
         texts.append(_object({kind: _object(numbers) for kind, numbers in kinds.items()} | members))

@@ -21,7 +21,8 @@ class Site(NamedTuple):
 
     def orders(self, name: str) -> dict[str, str | None]:
         """For a child's standard input, where other users cannot see the broker's password."""
-        return {"url": self.urls.get(name), "mqtt": self.broker and self.broker.url, "ca": self.ca and str(self.ca)}
+        mqtt, ca = self.broker.url if self.broker else None, str(self.ca) if self.ca else None
+        return {"url": self.urls.get(name), "mqtt": mqtt, "ca": ca}
 
 
 def kept_urls(topology: Topology, *, strict: bool, secured: bool) -> dict[str, str]:

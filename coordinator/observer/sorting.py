@@ -82,7 +82,7 @@ class Sorter:
 def _part(row: PulledRow, targets: list[str]) -> PulledRow:
     if len(targets) == len(row.estimate):
         return row
-    fields = {"estimate": row.estimate, "cost": row.cost, "chains": row.chains or {}}
+    fields: dict[str, Mapping[str, object]] = {"estimate": row.estimate, "cost": row.cost, "chains": row.chains or {}}
     return row.model_copy(
         update={field: {one: held[one] for one in targets if one in held} for field, held in fields.items()}
     )

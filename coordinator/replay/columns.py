@@ -27,9 +27,9 @@ KINDS: dict[Kind, tuple[Column, Scale]] = {
     "bearings": (Column("bearing", ("bearings", "azimuth", "angle of arrival", "aoa"), False, True), DEGREES),
     "rssi": (Column("rssi", ("rss", "signal strength"), False, numeric=True), DECIBELS),
 }
-WORDS: dict[str, Kind] = {"r": "ranges", "d": "ranges"} | {
-    key(word): kind for kind, (column, _) in KINDS.items() for word in (column.name, *column.aliases)
-}
+# What may stand beside a sensor's name in a header, as in `range_a1` or `d_a1`.
+WORDS = {key(word): kind for kind, (column, _) in KINDS.items() for word in (column.name, *column.aliases)}
+WORDS["r"] = WORDS["d"] = "ranges"
 OTHER_KINDS = "; arrival, bearing or rssi will do for range, and so will one column for each sensor"
 
 

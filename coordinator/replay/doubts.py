@@ -37,7 +37,7 @@ def steps(sample: Sequence[Entry]) -> Array:
     for entry in sample:
         if entry.value == entry.value:
             sources[entry.sensor, entry.target, entry.kind].append((entry.time or 0.0, entry.value))
-    found = np.concatenate([np.zeros((0, 2)), *(np.diff(sorted(each), axis=0) for each in sources.values())])
+    found: Array = np.concatenate([np.zeros((0, 2)), *(np.diff(sorted(each), axis=0) for each in sources.values())])
     return np.abs(found[found[:, 0] > 0])
 
 
@@ -60,7 +60,7 @@ def check_lengths(
             if (other := last.get(entry.target)) and other.sensor != entry.sensor:
                 pairs.append((entry.value, other.value, np.linalg.norm(at[entry.sensor] - at[other.sensor])))
             last[entry.target] = entry
-    one, two, apart = np.reshape(pairs, (-1, 3)).T
+    one, two, apart = np.array(pairs, float).reshape(-1, 3).T
 
     def misfit(factor: float) -> float:
         impossible = (np.abs(one - two) * factor > 1.25 * apart) | ((one + two) * factor < 0.8 * apart)

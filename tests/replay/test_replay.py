@@ -124,7 +124,7 @@ def test_real_agents_give_the_same_fixes(replay):
 
 def test_the_dashboard_shows_the_fixes(replay, monkeypatch):
     def look(shown):
-        shown._write()
+        shown.write()
         with client() as http:
             served.extend(csv.DictReader(http.get(f"{shown.url}fixes.csv").text.splitlines()))
 
