@@ -46,7 +46,7 @@ class Axes:
 
     def rate(self, z: Array) -> Array:
         """dx / dz"""
-        return np.exp(z, where=self.log, out=np.ones(z.shape))  # type: ignore[no-any-return]
+        return np.exp(z, where=self.log, out=np.ones(z.shape))
 
     def _warp(self, x: Array) -> Array:
-        return np.log(x, where=self.log, out=x.astype(float))  # type: ignore[no-any-return]
+        return np.log(x, where=self.log, out=x.astype(float))

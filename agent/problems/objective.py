@@ -116,6 +116,9 @@ class Objective:
                 equal.append(kinds)
         return np.hstack(columns), np.concatenate(equal)
 
+    def failure(self, cause: str) -> SolveError:
+        return SolveError(_at(cause, self.file, self.line))
+
     def _parts(self, points: Array) -> Iterator[tuple[slice | int, Array]]:
         """What each call is given: copies, since the user's code may write to them."""
         scratch, size = np.array(points, dtype=float, order="C"), max(1, BATCH // points.shape[1])
@@ -175,7 +178,7 @@ class Objective:
             first = tuple(np.argwhere(~np.isfinite(numbers))[0])
             x = ", ".join(f"{value:.6g}" for value in points[first[0], :8]) + (", ..." if points.shape[1] > 8 else "")
             cause = f"the objective's {what} is {numbers[first]} at x = [{x}]; the paper's method needs it finite"
-            raise SolveError(_at(cause, self.file, self.line))
+            raise self.failure(cause)
         return numbers
 
 

@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
+import annealnet
 from benchmarks.functions import rastrigin, rosenbrock
 from tests.support.search import Group, Tallied, bowl, box, himmelblau, moved, searcher, solve, together
 
@@ -53,10 +54,21 @@ def test_a_noisy_cost_may_be_undefined_in_places_and_fail_at_random():
 
 
 def test_it_stalls_only_if_nothing_is_finite_and_says_how_many_points_were_not():
-    f = Tallied(lambda x: x[:, 0] * np.nan)
-    [outcome] = Group([searcher(f, box(2), effort=0.1)]).solve()
+    terms = [Tallied(holed(np.nan, lambda x: x[:, 0] < 1)), holed(np.inf, lambda x: x[:, 0] > -1)]
+    outcome, _ = Group([searcher(f, box(2), effort=0.1) for f in terms]).solve()
     assert outcome.status == "stalled"
-    assert f"not finite at any of the {len(f.points):,} points" in outcome.reason
+    assert f"their sum was not finite at any of the {len(terms[0].points):,} points" in outcome.reason
+
+
+@pytest.mark.parametrize("culprit", ["the objective", "a constraint"])
+def test_the_agent_that_is_nowhere_finite_is_named(culprit):
+    def nowhere(x):
+        return np.nan
+
+    terms = {"a": sum, "b": nowhere if culprit == "the objective" else sum, "c": sum}
+    rules = {"b": {"type": "ineq", "fun": nowhere}} if culprit == "a constraint" else ()
+    with pytest.warns(RuntimeWarning, match=f"Stalled. b: .*{culprit} was not finite at any of the"):
+        annealnet.minimize(terms, box(2), constraints=rules, budget=200)
 
 
 @pytest.mark.parametrize("half", [3e3, 1e7])

@@ -155,7 +155,7 @@ def test_an_objective_that_fails_stalls_the_run_with_its_reason(tmp_path):
     (tmp_path / "1.txt").write_text("nan nan")
     with Network(load(file)) as network:
         result = network.wait()
-    assert (result.status, result.solutions) == ("stalled", {}) and re.match("b: model.py.*nan", result.reason)
+    assert (result.status, result.solutions) == ("stalled", {}) and re.match("b: model.py.*not finite", result.reason)
 
 
 @on_linux

@@ -122,7 +122,7 @@ def test_a_trial_that_fails_is_a_miss_and_leaves_the_others_as_they_were(tmp_pat
 
 
 def test_a_stalled_ensemble_is_reported(tmp_path):
-    study = run(design(objective(tmp_path, "np.where(x > 1, np.nan, x).sum(-1)", vectorized=True)), 2, 1)
+    study = run(design(objective(tmp_path, "x.sum(-1) * np.nan", vectorized=True)), 2, 1)
     assert not study.answered
     assert not study.percent(study.series[0], study.at[-1:])[0].any()
 

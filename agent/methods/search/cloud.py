@@ -46,7 +46,7 @@ class Cloud:
         self._damping = 1 + 2 * max(0, sqrt((mass - 1) / (d + 1)) - 1) + self._path_rate
 
     def sample(self, rng: np.random.Generator) -> Array:
-        return self.mean + rng.standard_normal((self.size, len(self.mean))) @ (self.radius * self._root.T)  # type: ignore[no-any-return]
+        return self.mean + rng.standard_normal((self.size, len(self.mean))) @ (self.radius * self._root.T)
 
     def learn(self, points: Array, costs: Array) -> None:
         d, order, half = len(self.mean), np.argsort(costs, kind="stable"), self.size // 2

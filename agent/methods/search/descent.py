@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.arrays import Array, Mask
+from agent.arrays import Array, Indices, Mask
 from agent.methods.base import Steps
 from agent.methods.search.landscape import ROUNDING
 from agent.methods.search.view import View
@@ -29,7 +29,8 @@ def _dot(a: Array, b: Array) -> Array:
 
 def unblocked(view: View, points: Array, gradients: Array) -> Mask:
     """The coordinates that are not pressed against a face."""
-    return ~(((points <= view.low) & (gradients > 0)) | ((points >= view.high) & (gradients < 0)) | view.frozen)
+    pressed: Mask = ((points <= view.low) & (gradients > 0)) | ((points >= view.high) & (gradients < 0))
+    return ~(pressed | view.frozen)
 
 
 def _tamed(view: View, points: Array, gradients: Array) -> Array:
@@ -50,6 +51,9 @@ class Ends(NamedTuple):
     inverses: Array
     """Of the Hessians, for a descent that goes on from here. All zero where none was learned."""
 
+    def of(self, rows: Indices | slice) -> "Ends":
+        return Ends(self.points[rows], self.costs[rows], self.settled[rows], self.inverses[rows])
+
 
 class _Chains:
     """The chains that are still moving. Every attribute but the view has a row for each."""
@@ -63,7 +67,7 @@ class _Chains:
         self._restart(self.guessed, gradient)
         if inverses is not None:
             known = inverses.any(axis=(1, 2))
-            self.inverse[known], self.guessed = inverses[known] * self.unit[known, None, None], ~known
+            self.inverse[known], self.guessed = inverses[known] * self.unit[known, None, None], np.asarray(~known)
         self.reach = np.full(count, FIRST_STEP)
         self._aim()
 
@@ -132,7 +136,7 @@ def descend(
     *,
     central: bool = True,
     inverses: Array | None = None,
-    rows: Array | None = None,
+    rows: Indices | None = None,
     record: tuple[float, Array] | None = None,
 ) -> Steps[Ends]:
     """`rows` say whose multipliers each chain has.

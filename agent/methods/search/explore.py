@@ -81,7 +81,7 @@ class Explorer:
             guided.append((yield from self._kicked(3 * chains // 4 * bool(many), wide=share > 0.1 and bool(many))))
         fresh = yield from self._fresh(max(1, chains // 4) if many else chains)
         ends, deeper = yield from self.descend(np.vstack([fresh, *guided]), STEPS)
-        points, costs, settled = (part[: len(fresh)] for part in ends[:3])
+        points, costs, settled, _ = ends.of(slice(len(fresh)))
         if len(fresh):
             notes.rival = points[costs.argmin()]
             notes.elsewhere = Minima(notes.elsewhere, land.d).add(points, costs, settled).rows
@@ -202,10 +202,10 @@ class Explorer:
             ends = yield from descend_within(view, starts, steps // 2, TOLERANCE, record)
         else:
             ends = yield from descend(view, starts, steps, TOLERANCE, central=False, record=record)
-        best = [ends.costs.argmin()]
+        best = np.array([ends.costs.argmin()])
         if ends.costs[best] < minima.record and (land.term.constrained or not land.notes.own_slopes):
             # The search may be stopped at any time, so a record gets its last digits at once.
-            sharp = yield from self._sharpened(Ends(*(part[best] for part in ends)), steps)
+            sharp = yield from self._sharpened(ends.of(best), steps)
             if sharp.costs <= ends.costs[best]:
                 ends.points[best], ends.costs[best], ends.settled[best], _ = sharp
         land.term.begin(1)

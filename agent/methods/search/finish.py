@@ -61,7 +61,7 @@ def polish(land: Landscape, steps: int) -> Steps[Array]:
     ends = yield from descend_within(view, points, steps // 2, TOLERANCE)
     land.term.begin(1)
     _, costs, breaches = (yield from land.table(view.place(ends.points)))[0].T
-    return np.column_stack([costs, ends.settled, view.place(ends.points)])[breaches == 0]
+    return np.column_stack([costs, ends.settled, view.place(ends.points)]).compress(breaches == 0, axis=0)
 
 
 def bottom(land: Landscape, point: Array, steps: int, rng: np.random.Generator) -> Steps[Bottom]:
@@ -96,7 +96,7 @@ def judge(land: Landscape, steps: int, rng: np.random.Generator) -> Steps[Finish
         close &= ~challenged
         if tied.any() or not close.any() or challenged.sum() == CHALLENGERS or notes.cut_short:
             break
-        row = close.argmax()
+        row = int(close.argmax())
         end, challenged[row] = (yield from bottom(land, found[row, 2:], steps, rng)), True
         found[row] = np.r_[end.cost, end.arrived and end.cost < np.inf, end.point]
         if end.cost < costs[0]:
@@ -104,7 +104,7 @@ def judge(land: Landscape, steps: int, rng: np.random.Generator) -> Steps[Finish
     rows = np.flatnonzero((found[:, 1] > 0) | tied)
     rows = rows[np.argsort(costs[rows].clip(costs[0]), kind="stable")]
     distinct = rows[(yield from separated(view, points[rows], FINALISTS, ROUNDING * abs(costs[0]) + slack))]
-    kept = [row for row in rows if row in distinct or flat[row] or (tied[row] and not tied[distinct].any())]
+    kept = [int(row) for row in rows if row in distinct or flat[row] or (tied[row] and not tied[distinct].any())]
     warnings = []
     if flat.any():
         warnings.append("The cost is flat around the answer, so other points are just as good; see alternatives.")

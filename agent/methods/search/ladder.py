@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, Indices
 from agent.methods.base import Steps
 from agent.methods.search.cloud import Cloud, anneal
 from agent.methods.search.descent import descend
@@ -43,7 +43,7 @@ class Ladder(NamedTuple):
         """For each axis, the shortest distance from which on the cost rises by more than this, or the longest."""
         return np.take_along_axis(self.distances, self._rungs(rise)[:, None], 1)[:, 0]
 
-    def _rungs(self, rise: float) -> Array:
+    def _rungs(self, rise: float) -> Indices:
         return np.maximum(np.cumprod(np.abs(self.rises) > rise, axis=1).sum(axis=1) - 1, 0)  # type: ignore[no-any-return]
 
     def scales(self) -> tuple[Array, Array, bool]:

@@ -61,7 +61,7 @@ def restore(view: View, points: Array) -> Steps[Array]:
 
 
 def tangent_axes(view: View, point: Array, rng: np.random.Generator) -> Steps[Array]:
-    """Directions, in rows, that keep to the constraints which hold the point: one axis, and a few that make up for it."""
+    """Directions, in rows, along the constraints that hold the point: one axis, and a few that make up for it."""
     view, term, d = copy(view), view.land.term, view.d
     view.step, view.frozen, term.counts_cost = 1e-7, np.zeros(d, dtype=bool), False
     bends = yield from view.hessian(point, 1e-5)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agent.arrays import Array
+from agent.arrays import Array, Indices
 from agent.methods.base import NOTHING, UNSET, Estimate, Share, Steps, Task, summed
 from agent.methods.search.journal import Journal
 from agent.methods.search.notes import Notes
@@ -39,15 +39,15 @@ class Landscape:
         self.extras: dict[str, Array] = {}
         """Kept along with the journal."""
 
-    def costs(self, z: Array, chains: Array | None = None) -> Steps[Array]:
+    def costs(self, z: Array, chains: Indices | None = None) -> Steps[Array]:
         """With the charge for broken constraints."""
-        return (yield from self.table(z, 1, chains))[0, :, 0]  # type: ignore[no-any-return]
+        return (yield from self.table(z, 1, chains))[0, :, 0]
 
     def samples(self, z: Array, repeats: int) -> Steps[Array]:
         """(repeats, K). Each repeat is a call of its own, since a vectorised f may draw one minibatch for a call."""
         return (yield from self.table(z, repeats))[..., 0]
 
-    def table(self, z: Array, repeats: int = 1, chains: Array | None = None) -> Steps[Array]:
+    def table(self, z: Array, repeats: int = 1, chains: Indices | None = None) -> Steps[Array]:
         """(repeats, K, columns): the term's columns, added up."""
         term = self.term
         yield from self._afford(z, repeats, chains)
@@ -69,7 +69,7 @@ class Landscape:
         self._watch(z, table[0] if repeats == 1 else table.mean(axis=0), live)
         return table
 
-    def slopes(self, z: Array, reach: Array, central: bool, repeats: int, chains: Array | None) -> Steps[Array]:
+    def slopes(self, z: Array, reach: Array, central: bool, repeats: int, chains: Indices | None) -> Steps[Array]:
         """Rows of the term's columns and then its gradient, each the mean of `repeats`."""
         sides = 0 if self.notes.own_slopes or not self.term.counts_cost else 1 + central
         each = repeats * (1 + sides * int(np.count_nonzero(reach[-1] if reach.ndim > 1 else reach)))
@@ -119,7 +119,7 @@ class Landscape:
             shown = Estimate((self._task.target,), x[:1], cost, self.temperature, x[None, 1:], progress, self.spent)
             self._task.show(shown)
 
-    def _afford(self, z: Array, each: int, chains: Array | None) -> Steps[None]:
+    def _afford(self, z: Array, each: int, chains: Indices | None) -> Steps[None]:
         """Raises `Spent` if these points cost too much, after a look at as many of their values as are paid for."""
         left = self.ceiling - self.spent
         if self.term.counts_cost and len(z) * each > left:

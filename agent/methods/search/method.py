@@ -6,7 +6,7 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.draws import generator
-from agent.methods.base import Outcome, Steps, Task, add_up
+from agent.methods.base import NOTHING, Outcome, Share, Steps, Task, add_up
 from agent.methods.search.finish import MEASUREMENTS, Finish, average, judge, patience
 from agent.methods.search.journal import Journal
 from agent.methods.search.lagrange import restore
@@ -42,7 +42,7 @@ class Search:
     def solve(self, task: Task) -> Steps[Outcome]:
         steps, total = self._solve(task), None
         while True:
-            # Infinity is an ordinary cost here. The setting must not outlast a step, since other code runs between them.
+            # Infinity is an ordinary cost here. Other code runs between steps, so the setting ends with each.
             with np.errstate(all="ignore"):
                 try:
                     share = steps.send(total)
@@ -56,7 +56,8 @@ class Search:
         finish = yield from (self._search(land) if land.d else _only_point(land))
         notes = land.notes
         if not len(finish.points):
-            return Outcome("stalled", reason=_no_answer(land), evaluations=self._objective.evaluations - self._before)
+            reason = yield from _no_answer(land)
+            return Outcome("stalled", reason=reason, evaluations=self._objective.evaluations - self._before)
         z, costs = (yield from land.agreed(finish.points)), finish.costs * land.units[0] + land.units[1]
         notes.best, notes.cost, notes.progress = z[0], finish.costs[0], 1.0
         land.show(z)
@@ -160,14 +161,20 @@ def _only_point(land: Landscape) -> Steps[Finish]:
     return Finish(only[: int(costs[0] < np.inf)], np.array([costs.mean() if np.ptp(costs) else costs[0]]))
 
 
-def _no_answer(land: Landscape) -> str:
+def _no_answer(land: Landscape) -> Steps[str]:
+    """Why. An agent whose own term is to blame raises `SolveError`, which the network reports under its name."""
     notes = land.notes
     if not notes.points or notes.not_finite < notes.points:
         return "the budget was spent before a member was lost, and none is left to find the cost without it"
-    return (
-        f"the cost was not finite at any of the {notes.not_finite:,} points that were tried; "
+    trouble = (
+        f"was not finite at any of the {notes.not_finite:,} points that were tried; "
         "narrow the region, or give a point where it is finite as method.start"
     )
+    if culprit := land.term.never_finite():
+        raise land.term.objective.failure(f"{culprit} {trouble}")
+    # The others learn of it in this sum.
+    yield Share(NOTHING)
+    return f"each term is finite somewhere, but their sum {trouble}"
 
 
 def _warnings(land: Landscape, x: Array, violation: float | None) -> Iterator[str]:

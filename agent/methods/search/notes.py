@@ -11,10 +11,6 @@ from agent.methods.base import NOTHING, UNSET, State
 EXAMINE, SCOUT, EXPLORE, CLOSE, FINISH = range(5)
 
 
-def _none() -> Any:
-    return field(default_factory=lambda: NOTHING)
-
-
 @dataclass
 class Notes:
     """Points are rows of z, but for `minima` and `rival`, which are in the window's cube. Arrays are never changed."""
@@ -30,35 +26,35 @@ class Notes:
     """The agents' gradients do not fit their values, and are not used."""
     spread: float = 0.0
     """How much the cost typically differs from place to place in the window."""
-    probes: Array = _none()
+    probes: Array = field(default_factory=NOTHING.copy)
     """A few points with their costs, by which to tell whether other members have the same landscape."""
-    seeds: Array = _none()
+    seeds: Array = field(default_factory=NOTHING.copy)
     """Points to descend from first."""
 
-    best: Array = _none()
+    best: Array = field(default_factory=NOTHING.copy)
     """The point that breaks the constraints least, and among those the cheapest."""
     cost: float = np.inf
     breach: float = np.inf
     points: int = 0
     not_finite: int = 0
 
-    window: Array = _none()
+    window: Array = field(default_factory=NOTHING.copy)
     """The low and high corners of the part of the region that is being explored."""
-    explored: Array = _none()
+    explored: Array = field(default_factory=NOTHING.copy)
     generation: int = 0
     idle: int = 0
     """Generations since one found a deeper well."""
     starts: int = 0
     """Random starts in this window so far."""
     one_well: bool = True
-    minima: Array = _none()
+    minima: Array = field(default_factory=NOTHING.copy)
     """Rows of a cost, a radius and a point."""
-    elsewhere: Array = _none()
+    elsewhere: Array = field(default_factory=NOTHING.copy)
     """The same, from random starts alone. Kicks crowd the best well, so these are kept apart as alternatives."""
-    rival: Array = _none()
-    centres: Array = _none()
+    rival: Array = field(default_factory=NOTHING.copy)
+    centres: Array = field(default_factory=NOTHING.copy)
     """Where the wide clouds ended. A cloud averages noise, so it may be nearer the bottom than any descent."""
-    found: Array = _none()
+    found: Array = field(default_factory=NOTHING.copy)
     """Rows of a cost, whether the descent settled, and a point: the polished minima of all windows."""
 
     progress: float = 0.0
@@ -85,5 +81,6 @@ class Notes:
         numbers, values = np.where(state["notes"] == UNSET, np.inf, state["notes"]), dict[str, Any]()
         for part, (axes, *shape) in zip(fields(cls), state["shapes"].astype(int), strict=True):
             array, numbers = np.split(numbers, [int(np.prod(shape[:axes]))])
-            values[part.name] = array.reshape(shape[:axes]) if axes else type(part.default)(array[0])
+            kind: Any = part.type
+            values[part.name] = array.reshape(shape[:axes]) if axes else kind(array[0])
         return cls(**values)

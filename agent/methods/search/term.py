@@ -6,7 +6,7 @@ measured as the distance to where it holds, so its unit does not matter. The mul
 
 import numpy as np
 
-from agent.arrays import Array, Mask
+from agent.arrays import Array, Indices, Mask
 from agent.draws import generator
 from agent.problems.axes import Axes
 from agent.problems.differences import differences
@@ -34,6 +34,7 @@ class Term:
         """Some agent has a constraint. A value is then three columns: with the charge, without it, and the breach."""
         self.counts_cost = True
         """Otherwise f is not called, and only the charge is left."""
+        self._seen: dict[str, bool] = {}
         self._equal: Mask = np.zeros(0, dtype=bool)
         self._scale, self._unit = np.ones(0), 1.0
         self.begin(1)
@@ -55,17 +56,17 @@ class Term:
         """Give each chain multipliers and a weight of its own. Points that belong to none have the first chain's."""
         self._multipliers, self._weights = np.zeros((chains, len(self._scale))), np.full((chains, 1), WEIGHT)
 
-    def tighten(self, z: Array, chains: Array, factors: Array) -> None:
+    def tighten(self, z: Array, chains: Indices, factors: Array) -> None:
         """The method of multipliers' step, for chains that have come to rest at z."""
         if self.objective.constraints:
             forces = self._forces(self._excess(z), chains)
             self._multipliers[chains] = np.where(np.isfinite(forces), forces, 0)
         self._weights[chains] *= factors[:, None]
 
-    def values(self, z: Array, chains: Array | None = None) -> Array:
+    def values(self, z: Array, chains: Indices | None = None) -> Array:
         return self._priced(z, self._costs(z)[:, None], self._excess(z) if self.constrained else z, chains)
 
-    def slopes(self, z: Array, reach: Array, sides: int, chains: Array | None) -> Array:
+    def slopes(self, z: Array, reach: Array, sides: int, chains: Indices | None) -> Array:
         """Values, and then the gradient: from differences on so many `sides`, or with none, f's own."""
         axes, gradients = self._axes, None
         if sides or not self.counts_cost:
@@ -91,6 +92,10 @@ class Term:
         excess = self._excess(z)
         return _sendable(np.column_stack([self._missed(excess).max(axis=1, initial=0), self._breach(z, excess)]))
 
+    def never_finite(self) -> str | None:
+        """Which of the user's functions has been called, and was finite nowhere."""
+        return next((name for name, finite in self._seen.items() if not finite), None)
+
     def _costs(self, z: Array) -> Array:
         return self.objective.call(self._axes.place(z), False)[0] if self.counts_cost else np.zeros(len(z))
 
@@ -105,25 +110,31 @@ class Term:
         whole = self._axes.whole / self._axes.rate(z)
         return np.nan_to_num(differences(self._excess, z, np.maximum(reach, whole), self._box, excess))
 
-    def _prices(self, chains: Array | None) -> tuple[Array, Array]:
+    def _prices(self, chains: Indices | None) -> tuple[Array, Array]:
         rows = slice(1) if chains is None else chains
         return self._multipliers[rows] * self.counts_cost, self._weights[rows]
 
-    def _forces(self, excess: Array, chains: Array | None) -> Array:
+    def _forces(self, excess: Array, chains: Indices | None) -> Array:
         multipliers, weights = self._prices(chains)
         forces = multipliers + weights * excess / self._scale
         return np.where(self._equal, forces, np.maximum(forces, 0))
 
-    def _priced(self, z: Array, costs: Array, excess: Array, chains: Array | None) -> Array:
+    def _priced(self, z: Array, costs: Array, excess: Array, chains: Indices | None) -> Array:
+        if self.counts_cost:
+            self._note("the objective", costs)
         if not self.constrained:
             return _sendable(costs)
         (multipliers, weights), breach = self._prices(chains), self._breach(z, excess)
         gap = np.where(self._equal, excess / self._scale, np.maximum(excess / self._scale, -multipliers / weights))
         charge = (gap * (multipliers + weights / 2 * gap)).sum(axis=1)
+        self._note("a constraint", charge)
         if self._axes.whole.all():
             # No descent can mend a small breach here, and a square would let it pass.
             charge += WEIGHT * breach
         return _sendable(np.column_stack([costs[:, 0] + self._unit * charge, costs, breach]))
+
+    def _note(self, name: str, values: Array) -> None:
+        self._seen[name] = self._seen.get(name) or bool((np.abs(values) <= LARGEST).any())
 
     def _breach(self, z: Array, excess: Array) -> Array:
         """How far the point is from meeting the constraints, in windows; 0 if it meets them."""

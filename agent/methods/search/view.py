@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agent.arrays import Array, Mask
+from agent.arrays import Array, Indices, Mask
 from agent.methods.base import Steps
 from agent.methods.search.landscape import Landscape
 
@@ -42,7 +42,7 @@ class View:
         return self.clip((z - self.origin) / self.width)
 
     def clip(self, u: Array) -> Array:
-        return np.minimum(np.maximum(u, self.low), self.high)
+        return np.asarray(np.minimum(np.maximum(u, self.low), self.high))
 
     def snap(self, u: Array) -> Array:
         axes = self.land.axes
@@ -61,7 +61,7 @@ class View:
         return self.land.samples(self.place(u), repeats)
 
     def slopes(
-        self, u: Array, repeats: int = 1, central: bool = True, chains: Array | None = None
+        self, u: Array, repeats: int = 1, central: bool = True, chains: Indices | None = None
     ) -> Steps[tuple[Array, Array]]:
         """Costs and gradients, each the mean of `repeats`."""
         z, axes = self.place(u), self.land.axes
