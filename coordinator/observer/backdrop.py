@@ -68,6 +68,8 @@ class Backdrop:
         cost, theirs = _cost(heard, np.array([solution["x"]], dtype=float), solution)[0], solution["cost"] or 0.0
         if all(one.reading.kind == "ranges" and (one.sensor.sigma or not one.sensor.robust) for one in heard):
             return "all" if math.isclose(cost, theirs, rel_tol=1e-3, abs_tol=1e-9) else "stale"
+        if solution.get("time") is not None:
+            return "stale"  # Only readings that came later have a time.
         # The agents settle unknowns and loss scales in their own way, so only a clearly different fit shows a change.
         # With a kind whose answer can be a mean, theirs may be much the higher.
         vague = any(math.isfinite(one.sensor.kinds[one.reading.kind].vague) for one in heard)

@@ -105,7 +105,7 @@ def test_the_files_ranges_hold_without_a_dead_agent_but_not_after_new_readings(t
     watched.settle(["s0", "s1", "s2"])
     assert watched.get("/dashboard/view")["ranges"] == "all"
 
-    watched.agents.post("s0", {"tag": 8.0})
+    watched.agents.post("s0", {"tag": 8.0}, time=1.7e9)
     watched.agents.run(0.005)
     watched.settle(["s0", "s1", "s2"])
     assert watched.get("/dashboard/view")["ranges"] == "stale"

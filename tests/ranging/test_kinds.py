@@ -91,11 +91,12 @@ def test_a_mix_is_weighted_by_each_kinds_sigma():
     assert [*solution.x, solution.cost] == pytest.approx([*best.x[:2], 2 * best.cost], abs=1e-4)
 
 
-@pytest.mark.parametrize(("kind", "error"), [("arrivals", 0.015), ("bearings", 120), ("rssi", 35)])
+@pytest.mark.parametrize(("kind", "error"), [("arrivals", 0.015), ("bearings", 120), ("rssi", -35)])
 def test_a_robust_loss_rejects_a_wild_reading_of_any_kind(kind, error):
-    agents = sensors([kind], [*ROOM, [14, 5], [6, 12]], [3, 7])
+    agents = sensors([kind], [*ROOM, [14, 5], [6, 12]], [3, 7], rssi_at_1m=-64)
     agents["s3"][kind]["tag"] += error
-    assert math.dist(solve(agents, loss="cauchy").x, [3, 7]) < 0.05 < math.dist(solve(agents).x, [3, 7]) / 10
+    robust, plain = (math.dist(solve(agents, loss=loss, path_loss=2.8).x, [3, 7]) for loss in ("cauchy", "squared"))
+    assert robust < 0.05 < plain / 10
 
 
 @pytest.mark.parametrize("suffix", [".yaml", ".json"])

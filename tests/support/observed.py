@@ -81,9 +81,9 @@ class Agents(MemoryNetwork):
             "missing": sorted(set(self.topology.agents) - set(node.view.members)),
         }
 
-    def post(self, name, ranges):
+    def post(self, name, ranges, time=None):
         with self.lock:
-            super().post(name, [(target, Reading("ranges", value)) for target, value in ranges.items()])
+            super().post(name, [(target, Reading("ranges", value, time)) for target, value in ranges.items()])
 
     def _deliver(self, name, sender, frame):
         with self.lock:

@@ -11,7 +11,7 @@ from agent.readings import Reading
 from agent.results import Solution
 
 # Loss scales to try, as multiples of the default, and the steps that a chain takes under each.
-LADDER = 0.5 ** np.arange(-3.0, 10.0)
+LADDER = 0.5 ** np.arange(-3.0, 14.0)
 LADDER_STEPS = 5
 # The scale at which the loss discounts half the spare readings is near the noise. This many times that is used.
 HEADROOM = 4.0
@@ -38,8 +38,8 @@ def tuned(sensor: Sensor, census: Census, readings: list[Reading], minima: Minim
         yield from ladder.step()
     heeded = 1 - (census.readings - ladder.chains.fit.tallies[:, 2]) / census.spare
     rung = max(int(np.cumprod(heeded >= 0.5).sum()) - 1, 0)
-    widest = 1.0 if heeded[LADDER == CLOSELY][0] >= AGREEING else LADDER[0]
-    factor = float(np.clip(HEADROOM * LADDER[rung], 0.0 if census.spare >= FEWEST_SPARE else 1.0, widest))
+    widest = 1.0 if heeded[LADDER == CLOSELY][0] >= AGREEING else float(LADDER[0])
+    factor = min(max(HEADROOM * float(LADDER[rung]), 0.0 if census.spare >= FEWEST_SPARE else 1.0), widest)
     if factor == 1:
         return minima, 1.0
     x, unknowns = (

@@ -60,11 +60,16 @@ class Stopping:
 
     def done(self, sums: int, age: int) -> bool:
         """`sums` are those with these members, and `age` counts earlier members' too."""
-        if sums < (FEWEST_HURRIED_SUMS if self._hurried else FEWEST_SUMS):
+        if not sums:
             return False
         census, chains = self._census, self._chains
         cost, best, robust = chains.fit.cost, chains.best, bool(chains.fit.tallies.size)
         now, then = chains.space.embed(chains.x), chains.space.embed(chains.trial)
+        apart, left = now - now[best], then - now[best]
+        near = (left * left).sum(1) <= (apart * apart).sum(1) / 9 + (SAME * census.nearest) ** 2
+        self.homing = near & ~chains.uphill
+        if sums < (FEWEST_HURRIED_SUMS if self._hurried else FEWEST_SUMS):
+            return False
         longest = LONG_PATIENCE if census.ranged else UNRANGED_PATIENCE
         late = age > longest or (
             age > VAGUE_PATIENCE
@@ -72,9 +77,6 @@ class Stopping:
             and vague(census, float(cost[best]))
         )
         self._settle(now, robust, LOOSE_TOLERANCE if late else TOLERANCE)
-        apart, left = now - now[best], then - now[best]
-        near = (left * left).sum(1) <= (apart * apart).sum(1) / 9 + (SAME * census.nearest) ** 2
-        self.homing = near & ~chains.uphill
         if not self._settled[best]:
             return False
         awaited = ~(self._settled | self.homing)

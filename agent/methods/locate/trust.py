@@ -15,9 +15,8 @@ from agent.problems.space import TINY, Globe, Plane
 from agent.readings import Reading
 from agent.results import Alternative, FixStatus, Solution
 
-# Errors of this many sigmas contradict the answer, or of ranges with no sigma, this fraction of the layout's size.
+# Errors of this many sigmas contradict the answer. With none stated, the usual ones count.
 CONTRADICTION = 5.0
-GROSS = 0.25
 # With no sigma, readings disagree when their root-mean-square error is above this many of the usual ones.
 DISAGREEMENT = 1.7
 # Geometry is poor when a reading's error grows by more than this factor in the position, and singular past the next.
@@ -109,8 +108,7 @@ def judge(sensor: Sensor, readings: list[Reading], census: Census, minima: Minim
 
 
 def _contradicted(census: Census, noise: Noise, size: float) -> bool:
-    limit = GROSS * size if census.bare and not census.stated else CONTRADICTION
-    return noise.scatter > limit**2 * max(noise.spare, 1)
+    return noise.scatter > (CONTRADICTION * usual(census, size)) ** 2 * max(noise.spare, 1)
 
 
 def _size(sensor: Sensor, readings: list[Reading], census: Census, minima: Minima, noise: Noise) -> Steps[float]:
@@ -136,15 +134,15 @@ def _rivals(space: Plane, minima: Minima, noise: Noise) -> tuple[list[int], list
     """The rows of the other minima, and of those that fit as well as the answer."""
     others, ties, free = [], [], np.flatnonzero(~space.pinned)
     for row in range(1, len(minima.x)):
-        margin = noise.margin
-        if space.on_edge(minima.x[row]):
-            # Where the cost curves down, the edge has only cut through a ridge, as it does in the sensors' plane.
-            if np.linalg.eigvalsh(minima.fit[row].hessian[free][:, free])[0] < 0 < minima.cost[row] - minima.cost[0]:
-                continue
-            # Else this is the rim of a well that the region rules out, and it gets no benefit of doubt about the noise.
-            margin = min(margin, 2 * math.log(ODDS) * noise.variance)
+        fit, extra, on_edge = minima.fit[row], minima.cost[row] - minima.cost[0], space.on_edge(minima.x[row])
+        # Where the cost curves down, the edge has only cut through a ridge, as it does in the sensors' plane.
+        if on_edge and np.linalg.eigvalsh(fit.hessian[free][:, free])[0] < 0 < extra:
+            continue
         others.append(row)
-        if minima.cost[row] <= minima.cost[0] + margin:
+        # The rim of a well that the region rules out gets no benefit of doubt about the noise. Nor does a point that
+        # takes one more reading for an outlier, since a robust loss charges little for that however wrong it is.
+        forced = on_edge or (fit.tallies.size and fit.tallies[2] < minima.fit.tallies[0, 2] - 0.5)
+        if extra <= (min(noise.margin, 2 * math.log(ODDS) * noise.variance) if forced else noise.margin):
             ties.append(row)
     return others, ties
 
