@@ -60,14 +60,25 @@ def test_every_example_loads(name):
     assert len(annealnet.load(ROOT / name).agents) > 2
 
 
-def test_the_readmes_scripts_print_what_it_shows(tmp_path):
+def test_the_readmes_commands_give_an_answer(tmp_path):
     run = shlex.quote(str(ROOT / "scripts/run"))
     assert "11.99" in shell(run, tmp_path)
     assert "simulate" in shell(f"{run} --help", tmp_path)
-    (tmp_path / "net.yaml").write_text(blocks(PAGES[0], "yaml")[0])
-    command, _, *shown = blocks(PAGES[0], "console")[0].splitlines()
-    _, *printed = shell(command.replace("$ scripts/run", run), tmp_path).splitlines()
+    assert "converged" in shell("annealnet init && annealnet run", tmp_path)
+
+
+def test_the_first_run_prints_what_it_shows(tmp_path):
+    page = ROOT / "docs/first-run.md"
+    (tmp_path / "net.yaml").write_text(blocks(page, "yaml")[0])
+    command, _, *shown = blocks(page, "console")[0].splitlines()
+    _, *printed = shell(command.removeprefix("$ "), tmp_path).splitlines()
     assert [line.split() for line in printed] == [line.split() for line in shown]
+
+
+def test_the_first_topology_in_the_reference_raises_no_warning(tmp_path):
+    (tmp_path / "net.yaml").write_text(blocks(ROOT / "docs/topology.md", "yaml")[0])
+    solution = annealnet.simulate(annealnet.load(tmp_path / "net.yaml")).solutions["tag"]
+    assert (solution.status, solution.warnings) == ("ok", [])
 
 
 @pytest.mark.parametrize(("number", "printed"), list(enumerate([r"converged \[", r"True \[", r"[\d.]+ \[.* fixes: "])))
