@@ -88,7 +88,8 @@ class Connection:
                 with asyncio.Runner(loop_factory=_Loop) as runner:
                     runner.run(self._converse())
             except (Exception, asyncio.CancelledError) as error:
-                self._report(_explain(error))
+                if not self._stopping.is_set():  # The process may be ending, and its log with it.
+                    self._report(_explain(error))
             self._stopping.wait(self._pause)
             self._pause = min(2 * self._pause, LONGEST_PAUSE)
 
@@ -121,21 +122,23 @@ class Connection:
                 refused = [t for t, code in zip(self._topics, codes, strict=True) if getattr(code, "is_failure", False)]
                 self._report(f"{CONNECTED}, but not allowed to read {', '.join(refused)}" if refused else CONNECTED)
                 self._pause = SHORTEST_PAUSE
-                await self._send(client)
+                await self._send(client, watch)
                 watch.cancel()
         finally:
             # aiomqtt leaves the socket open if the broker does not answer, and has no public way to it.
             if left := client._client.socket():
                 left.close()
 
-    async def _send(self, client: aiomqtt.Client) -> None:
+    async def _send(self, client: aiomqtt.Client, watch: asyncio.Task[None]) -> None:
+        """Until `watch` ends. That also cancels this, but on Python 3.11 aiomqtt's waits can swallow a cancellation."""
         loop, news, outbox = asyncio.get_running_loop(), asyncio.Event(), self._outbox
         self._wake = lambda: loop.call_soon_threadsafe(news.set)
+        watch.add_done_callback(lambda _: news.set())
         stale = dict(outbox.popleft() for _ in range(len(outbox)))
         for message in stale.items():
             await client.publish(*message)
             self.published += 1
-        while not self._stopping.is_set():
+        while not (self._stopping.is_set() or watch.done()):
             if outbox:
                 await client.publish(*outbox.popleft())
                 self.published += 1

@@ -1,5 +1,6 @@
 """Readings in and fixes out through a real mosquitto."""
 
+import asyncio
 import gc
 import json
 import logging
@@ -23,10 +24,12 @@ from agent.limits import MAX_BODY_BYTES
 from agent.service.broker import Broker, level, read_broker, subscriptions
 from agent.service.client import trusting
 from agent.service.mqtt import Connection
-from tests.support.live import COMMAND, Live, environment, eventually
+from tests.support.live import COMMAND, PATIENCE, Live, environment, eventually
 from tests.support.mosquitto import Listener, Mosquitto, needs_mosquitto
 
 USER, PASSWORD = "site", "s3cret/#@:"
+# A broker's replies to a client's first two packets.
+ACCEPTED, SUBSCRIBED = b"\x20\x02\x00\x00", b"\x90\x03\x00\x01\x00"
 # Each agent's position, and its level in a topic.
 ROOMS = {"Living Room": ([0, 0], "Living Room"), "a/b": ([8, 0], "a%2Fb"), "#": ([0, 6], "%23")}
 SITE = {"agents": {name: {"position": place} for name, (place, _) in ROOMS.items()}, "clock": {"deadline": 30}}
@@ -214,8 +217,7 @@ def test_a_broker_that_vanishes_at_any_step_leaves_nothing_in_the_log_and_no_soc
     monkeypatch.setattr("agent.service.mqtt.LONGEST_PAUSE", 0.0)
     monkeypatch.setattr("agent.service.mqtt.SHORTEST_PAUSE", 0.0)
     monkeypatch.setattr("agent.service.mqtt.TIMEOUT", 0.05)
-    accepted, subscribed = b"\x20\x02\x00\x00", b"\x90\x03\x00\x01\x00"
-    scripts = [[], [b""], [accepted], [accepted, b""], [accepted, subscribed], [accepted + b"\xff\x01\x00"], [b"HTTP"]]
+    scripts = [[], [b""], [ACCEPTED], [ACCEPTED, b""], [ACCEPTED, SUBSCRIBED], [ACCEPTED + b"\xff\x01\x00"], [b"HTTP"]]
     with caplog.at_level(logging.WARNING), socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(60)
         with connected(f"mqtt://127.0.0.1:{server.getsockname()[1]}") as (connection, _):
@@ -234,6 +236,29 @@ def test_a_broker_that_vanishes_at_any_step_leaves_nothing_in_the_log_and_no_soc
         eventually(lambda: not any(thread.name == "mqtt" for thread in threading.enumerate()))
         gc.collect()
     assert not caplog.records and not escaped
+
+
+def test_a_connection_that_is_lost_just_as_a_fix_goes_out_is_made_again(monkeypatch):
+    async def publish(*_):
+        """As `asyncio.wait_for` does in Python 3.11, if what it waits for ends in the same turn of the loop."""
+        sending.set()
+        with suppress(asyncio.CancelledError):
+            await asyncio.Event().wait()
+
+    sending = threading.Event()
+    monkeypatch.setattr("aiomqtt.Client.publish", publish)
+    monkeypatch.setattr("agent.service.mqtt.TIMEOUT", PATIENCE)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(PATIENCE)
+        with connected(f"mqtt://127.0.0.1:{server.getsockname()[1]}") as (connection, _):
+            connection.publish("topic", b"fix")
+            with server.accept()[0] as caller:
+                for reply in ACCEPTED, SUBSCRIBED:
+                    caller.recv(1000)
+                    caller.sendall(reply)
+                assert sending.wait(PATIENCE)
+            with server.accept()[0] as again:
+                assert b"MQTT" in again.recv(1000)
 
 
 @pytest.mark.parametrize(
