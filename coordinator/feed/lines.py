@@ -12,10 +12,12 @@ from agent.errors import InputError
 from agent.files import dwm
 from agent.files.tables import PREAMBLE
 from agent.files.text import STDIN
-from agent.files.times import DAY, from_serial
+from agent.files.times import from_serial
 from agent.limits import MAX_SITE_TARGETS
 from agent.readings import Reading
 from agent.topology import Topology
+from coordinator.replay import doubts
+from coordinator.replay.columns import folded
 from coordinator.replay.emissions import Emissions
 from coordinator.replay.entries import Entry, Reader
 from coordinator.replay.recording import LINE_PERIOD, problem_of
@@ -28,6 +30,8 @@ NEAR = 60.0
 DRIFT = 5.0
 # Lines that cannot be read are named until there are this many. Then they are only counted.
 MOST_NAMED = 10
+# The readings from which units are judged, and the steps of a sensor's time that show whether it counts days.
+SAMPLE, STEPS = 100, 3
 
 
 class Lines:
@@ -41,7 +45,10 @@ class Lines:
     ) -> None:
         """`columns` is the header, for lines that have none. With `pace`, a line waits in it until it is due."""
         self.reader, self._pace, self._now = Reader(STDIN, topology), pace, now
-        self._emissions = Emissions(topology, problem_of(topology))
+        self._topology, self._emissions = topology, Emissions(topology, problem_of(topology))
+        self._sample: list[Entry] = []
+        self._in_days = False
+        self._spellings: dict[str, str] = {}
         self.unreadable = self._number = self._untimed = 0
         self._refusal: InputError | None = None
         self._dwm = self._told = False
@@ -61,6 +68,9 @@ class Lines:
         entries = [entry for entry in self._entries(line) if not math.isnan(entry.value)]
         if not entries:
             return []
+        if len(self._sample) < SAMPLE:
+            self._judge(entries)
+        entries = [self._plain(entry) for entry in entries]
         if self._pace:
             self._wait_for(entries[0].time)
         if self.reader.assumed and not self._told:
@@ -96,6 +106,22 @@ class Lines:
                 self.check()
         return []
 
+    def _judge(self, entries: list[Entry]) -> None:
+        """What `replay` learns from a log's start. Here the first lines have gone out before it is known."""
+        reader, sample = self.reader, self._sample
+        sample += entries
+        if reader.bare_times and not self._in_days and len(doubts.steps(sample)) >= STEPS:
+            self._in_days = doubts.counts_days(sample, 1.0)
+        if len(sample) >= SAMPLE and not reader.assumed:
+            doubts.check_lengths(reader, sample, self._topology)
+
+    def _plain(self, entry: Entry) -> Entry:
+        """With its time in seconds, and its target spelt as it was at first."""
+        if len(self._spellings) >= MAX_SITE_TARGETS:
+            del self._spellings[next(iter(self._spellings))]
+        time = from_serial(entry.time) if self._in_days and entry.time else entry.time
+        return entry._replace(time=time, target=self._spellings.setdefault(folded(entry.target), entry.target))
+
     def _wait_for(self, logged: float | None) -> None:
         assert self._pace
         if logged is None:
@@ -106,8 +132,6 @@ class Lines:
 
     def _time(self, entry: Entry, now: float) -> float:
         logged = now if entry.time is None else entry.time
-        if abs(from_serial(min(abs(logged), 1e6)) - now) < DAY:
-            logged = from_serial(logged)
         if entry.kind != "arrivals":
             return self._ours(entry.sensor, logged, now)
         key = entry.target, self._emissions.time_of(entry.target, entry.sensor, logged, entry.value, entry.fine)

@@ -13,7 +13,13 @@ from agent.topology import Topology
 from agent.topology.sensors import SENSOR, position_unit
 
 TIME = Column(
-    "time", ("timestamp", "t", "seconds", "datetime", "time of day", "epoch", "ts", "millis", "date"), numeric=True
+    "time",
+    (
+        *("timestamp", "t", "seconds", "datetime", "date/time", "time of day", "epoch", "epoch time", "ts", "millis"),
+        *("unix time", "unix timestamp", "time utc", "timestamp utc", "utc", "elapsed", "elapsed time", "uptime"),
+        "date",
+    ),
+    numeric=True,
 )
 DATE = Column("date", required=False)
 TARGET = Column(
@@ -29,7 +35,8 @@ KINDS: dict[Kind, tuple[Column, Scale]] = {
 }
 # What may stand beside a sensor's name in a header, as in `range_a1` or `d_a1`.
 WORDS = {key(word): kind for kind, (column, _) in KINDS.items() for word in (column.name, *column.aliases)}
-WORDS["r"] = WORDS["d"] = "ranges"
+for word in ("r", "d", "anchor", "sensor", "range to", "distance to"):
+    WORDS[key(word)] = "ranges"
 OTHER_KINDS = "; arrival, bearing or rssi will do for range, and so will one column for each sensor"
 
 

@@ -3,16 +3,15 @@
 import logging
 from collections import defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.errors import InputError
-from agent.files.units import METRES
+from agent.files.times import EPOCHS
+from agent.files.units import METRES, split_header
 from agent.problems.space import Globe
 from agent.topology import Topology
-from coordinator.replay.entries import Entry
+from coordinator.replay.entries import Entry, Reader
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +19,10 @@ log = logging.getLogger(__name__)
 LAST_SERIAL = 73_050
 # No sensor reports on one target more often than this, in seconds. In days it is 43 s.
 SHORTEST_PERIOD = 5e-4
+# Whole numbers that step by this much, and by this many windows, look like milliseconds.
+MILLISECOND_STEP = 20
+# A range this many times the median says nothing about the unit.
+WILD = 10
 
 
 def places(topology: Topology) -> dict[str, Array]:
@@ -50,13 +53,20 @@ def counts_days(sample: Sequence[Entry], window: float) -> bool:
     return bool(np.median(gaps) < min(SHORTEST_PERIOD * (4 if dates else 1), window / 20))
 
 
-def check_lengths(
-    path: Path, sample: Sequence[Entry], topology: Topology, assumed: tuple[str, InputError] | None
-) -> None:
+def counts_milliseconds(sample: Sequence[Entry], window: float) -> bool:
+    """Whether bare numbers may be milliseconds since power-on. A slow logger's seconds look the same."""
+    times, gaps = np.array([entry.time or 0.0 for entry in sample]), steps(sample)[:, 0]
+    whole = len(gaps) and (times % 1 == 0).all() and times.max() < EPOCHS[0]
+    return bool(whole and np.median(gaps) >= MILLISECOND_STEP * max(window, 1))
+
+
+def check_lengths(reader: Reader, sample: Sequence[Entry], topology: Topology) -> None:
     """Two ranges to one target differ by no more than the sensors' distance, and add up to no less."""
     at, last, pairs = places(topology), dict[str, Entry](), []
-    for entry in sorted(sample[:2000], key=lambda entry: entry.time or 0.0):
-        if entry.kind == "ranges" and entry.value > 0 and entry.sensor in at:
+    ranges = [entry for entry in sample[:2000] if entry.kind == "ranges" and _is_measured(entry.value)]
+    longest = WILD * np.median([entry.value for entry in ranges] or [0.0])
+    for entry in sorted(ranges, key=lambda entry: entry.time or 0.0):
+        if entry.value < longest and entry.sensor in at:
             if (other := last.get(entry.target)) and other.sensor != entry.sensor:
                 pairs.append((entry.value, other.value, np.linalg.norm(at[entry.sensor] - at[other.sensor])))
             last[entry.target] = entry
@@ -66,8 +76,9 @@ def check_lengths(
         impossible = (np.abs(one - two) * factor > 1.25 * apart) | ((one + two) * factor < 0.8 * apart)
         return float(impossible.mean()) if len(pairs) >= 3 else np.nan
 
-    if assumed:
-        unit, refusal = assumed
+    path = reader.path
+    if reader.assumed:
+        unit, refusal = reader.assumed
         if not misfit(1) < min(0.2, misfit(1 / METRES[unit]) - 0.2):
             raise refusal
         log.warning("note: %s: the positions state no unit, and are taken as metres, which the ranges fit", path)
@@ -76,8 +87,14 @@ def check_lengths(
         best = min(fitting, key=lambda unit: misfit(METRES[unit]), default=None)
         advice = "check the units of both"
         if best:
-            advice = f"if they are in {best} and the positions in metres, call the column `range ({best})`"
+            header = f"{split_header(reader.range_header)[0]} ({best})"
+            advice = f"if they are in {best} and the positions in metres, call the column `{header}`"
         log.warning("note: %s: the ranges cannot be in the unit of the sensors' positions: %s", path, advice)
+
+
+def _is_measured(length: float) -> bool:
+    """A device with nothing to report gives 0, or the largest 16-bit number in a unit of its own."""
+    return length > 0 and not f"{length:.4e}".startswith("6.5535")
 
 
 def clock_errors(sample: Sequence[Entry], window: float) -> dict[str, float]:

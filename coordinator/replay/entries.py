@@ -51,6 +51,18 @@ class Reader:
         self._values: list[tuple[str, str | None, Kind]] = []
         self._stamps, self._placed = Stamps(), set[str]()
 
+    @property
+    def bare_times(self) -> bool:
+        """Whether the times are numbers under a header that states no unit."""
+        table = self.table
+        return bool(table and table.time_form and table.time_form[0] == "a number" and not table.units.get("time"))
+
+    @property
+    def range_header(self) -> str:
+        """That of the first column of ranges."""
+        headers = self.table.headers if self.table else {}
+        return next((headers[column] for column, _, kind in self._values if kind == "ranges"), "range")
+
     def entries(self, file: IO[str]) -> Iterator[Entry]:
         if dwm.is_log(file):
             self.by_line = True

@@ -79,7 +79,7 @@ class Recording:
             except sqlite3.OperationalError as error:
                 raise RunError(f"{path} cannot be sorted in the folder for temporary files: {error}") from None
         self._refuse_if_empty()
-        doubts.check_lengths(path, sample, topology, reader.assumed)
+        doubts.check_lengths(reader, sample, topology)
         self._names = self._one_spelling()
         self.targets = list(self._names.values())
         self.size, self.start, self.end = self._db.execute("SELECT count(*), min(time), max(time) FROM log").fetchone()
@@ -121,17 +121,18 @@ class Recording:
 
     def _timed(self, sample: list[Entry], rest: Iterator[Entry]) -> Iterator[Entry]:
         """Every entry, with its time in seconds on one clock."""
-        table = self.reader.table
         if self.reader.by_line:
             yield from _line_by_line(chain(sample, rest), self.window)
             return
-        bare = table and table.time_form and table.time_form[0] == "a number" and not table.units.get("time")
-        if bare and sample and doubts.counts_days(sample, self.window):
+        bare = self.reader.bare_times and sample
+        if bare and doubts.counts_days(sample, self.window):
             log.warning(
                 "note: %s: the times are read as a spreadsheet's days. If not, call them `time (s)`.", self.path
             )
             self.in_days = True
             sample, rest = list(map(_from_days, sample)), map(_from_days, rest)
+        elif bare and doubts.counts_milliseconds(sample, self.window):
+            log.warning("note: %s: the times are read as seconds. If they are not, call them `time (ms)`.", self.path)
         errors = doubts.clock_errors(sample, self.window)
         for sensor, ahead in errors.items():
             how = f"{abs(ahead):.6g} s {'ahead of' if ahead > 0 else 'behind'}"

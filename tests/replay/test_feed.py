@@ -14,7 +14,7 @@ from agent.topology import build
 from coordinator.feed import courier
 from coordinator.feed.lines import Lines
 from tests.support.live import COMMAND, Live, environment, eventually
-from tests.support.replaying import ANCHORS, FORMS, MAY_17, SETS, TOPOLOGY
+from tests.support.replaying import ANCHORS, FORMS, MAY_17, SETS, TOPOLOGY, long
 
 TEXTS = {name: text for name, (text, _) in FORMS.items() if isinstance(text, str)}
 
@@ -52,6 +52,24 @@ def test_a_saved_log_can_be_played_at_its_own_pace():
     start = clock.now
     times = {got.time - start for line in TEXTS["time of day"].splitlines() for _, _, got in lines.read(line)}
     assert times == set(range(8))
+
+
+def test_a_spreadsheets_days_are_played_as_seconds_once_they_show():
+    lines = Lines(build(TOPOLOGY), pace=(clock := Clock()).sleep, now=clock)
+    times = [got.time for line in TEXTS["serial dates"].splitlines() for _, _, got in lines.read(line)]
+    assert times[-1] - times[8] == pytest.approx(5, abs=1e-3)
+
+
+def test_a_target_keeps_its_first_spelling():
+    lines = Lines(build(TOPOLOGY), "sensor,target,range")
+    assert [lines.read(line)[0][1] for line in ["0C9A,Cart,1", "1E20,CART,9", "1E20,bin,2"]] == ["Cart", "Cart", "bin"]
+
+
+def test_centimetres_under_a_bare_header_are_named_once(caplog):
+    lines = Lines(build(TOPOLOGY))
+    for line in long(rest="{n},tag,{cm}").splitlines() * 5:
+        lines.read(line)
+    assert caplog.text.count("call the column `range (cm)`") == 1
 
 
 def test_arrivals_of_one_emission_share_a_time_and_no_other_does():

@@ -21,6 +21,7 @@ from tests.support.replaying import (
     les,
     long,
     table,
+    wide,
 )
 
 
@@ -106,6 +107,23 @@ def test_millimetres_under_a_bare_header_are_named(replay):
     assert "wgs84" not in done.stdout
     assert "ok" not in {fix["status"] for fix in done.fixes}
     assert "cannot be in the unit" not in replay(ROWS).stderr
+
+
+def test_the_advice_on_units_names_the_files_own_column(read, caplog):
+    read(wide("time,0C9A,1E20,7150,D2AF").replace(".", ""))
+    assert "call the column `0C9A (cm)`" in caplog.text
+
+
+@pytest.mark.parametrize("nothing", [0, 65535, 999999])
+def test_a_dead_anchors_ranges_say_nothing_about_the_unit(read, nothing):
+    rows = [[k + 0.5, n, nothing if n == "1E20" else 1000 * r] for k, at in enumerate(SETS) for n, r in at.items()]
+    assert [at["0C9A"] for at in values(read(table([["t", "id", "range_mm"], *rows])))] == [at["0C9A"] for at in SETS]
+
+
+@pytest.mark.parametrize(("header", "window", "named"), [("time", 1, True), ("time", 60, False), ("t (s)", 1, False)])
+def test_times_that_look_like_milliseconds_are_named(read, caplog, header, window, named):
+    read(long(f"{header},sensor,target,range", lambda t: round(100 * t)), window)
+    assert ("call them `time (ms)`" in caplog.text) == named
 
 
 def test_a_stated_unit_is_not_converted_for_positions_that_may_share_it(replay):
