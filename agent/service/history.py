@@ -27,18 +27,22 @@ class _Endings:
     """Results or fixes, held as JSON, which is a tenth of the size of their objects."""
 
     def __init__(self) -> None:
-        # the last `after` that gets it, the round in which it ended, its text
-        self._held: deque[tuple[int, int, bytes]] = deque()
+        # the last `after` that gets it, the round in which it ended, its text, whether this agent only heard of it
+        self._held: deque[tuple[int, int, bytes, bool]] = deque()
         self._bytes = 0
 
-    def add(self, round_: int, with_round: bool, ending: AgentResult | Fix) -> None:
-        self._held.append((round_ - with_round, round_, to_json(ending, inf_nan_mode="null")))
+    def add(self, round_: int, with_round: bool, ending: AgentResult | Fix, told: bool) -> None:
+        self._held.append((round_ - with_round, round_, to_json(ending, inf_nan_mode="null"), told))
         self._bytes += ROW_BYTES + len(self._held[-1][2])
         while self._bytes > MAX_RESULTS_BYTES and len(self._held) > 1:
             self._bytes -= ROW_BYTES + len(self._held.popleft()[2])
 
-    def between(self, after: int, upto: int | None) -> list[Any]:
-        return [from_json(text) for last, at, text in self._held if after <= last and (upto is None or at <= upto)]
+    def between(self, after: int, upto: int | None, own: bool) -> list[Any]:
+        return [
+            from_json(text)
+            for last, at, text, told in self._held
+            if after <= last and (upto is None or at <= upto) and not (own and told)
+        ]
 
 
 class Recent:
@@ -81,11 +85,12 @@ class Recent:
 
     def add_result(self, round_: int, result: AgentResult, fixes: list[Fix], *, with_round: bool) -> None:
         """One that comes between rounds is also given to those who have already seen that round."""
-        self._results.add(round_, with_round, result)
+        told = bool(fixes) and not any(result.id in fix.agents for fix in fixes)
+        self._results.add(round_, with_round, result, told)
         for fix in fixes:
-            self._fixes.add(round_, with_round, fix)
+            self._fixes.add(round_, with_round, fix, told)
 
-    def after(self, after: int, limit: int, with_chains: bool) -> dict[str, Any]:
+    def after(self, after: int, limit: int, with_chains: bool, own: bool = False) -> dict[str, Any]:
         """The fields `rows`, `results`, `fixes` and `more` of a `History`, as plain data, which is quicker."""
         start = bisect_right(self._rows, after, key=itemgetter(0))
         rows: list[dict[str, Any]] = []
@@ -121,5 +126,5 @@ class Recent:
                 break
         more = start + len(rows) < len(self._rows)
         upto = rows[-1]["round"] if more else None
-        results, fixes = self._results.between(after, upto), self._fixes.between(after, upto)
+        results, fixes = self._results.between(after, upto, own), self._fixes.between(after, upto, own)
         return {"more": more, "rows": rows, "results": results, "fixes": fixes}

@@ -72,6 +72,7 @@ class HistoryQuery(BaseModel):
     after: int = Field(-1, description="Give the rounds after this one.")
     limit: int = Field(MAX_REPLY_ROWS, ge=1, description=f"Rows; {MAX_REPLY_ROWS} at most.")
     chains: bool = Field(False, description="Include the ensemble's chains.")
+    own: bool = Field(False, description="Leave out the results and fixes that this agent was only told of.")
 
 
 class StreamQuery(BaseModel):

@@ -60,7 +60,7 @@ def make_app(driver: Driver, intake: Intake, bridge: Bridge | None = None, *, se
         """Recent rounds, oldest first."""
         query = _query(HistoryQuery, request)
         about = {"id": node.name, "boot": f"{node.boot:016x}", "digest": driver.topology.digest(), "round": node.round}
-        rounds = driver.history.after(query.after, min(query.limit, MAX_REPLY_ROWS), query.chains)
+        rounds = driver.history.after(query.after, min(query.limit, MAX_REPLY_ROWS), query.chains, query.own)
         return _json(about | {"oldest": driver.history.oldest} | rounds)
 
     async def readings(request: Request) -> Response:

@@ -96,7 +96,7 @@ class Recorder:
     async def _catch_up(self, state: State) -> None:
         cursor = await asyncio.to_thread(self._store.cursor, state.id, state.boot)
         while True:
-            query = {"after": -1 if cursor is None else cursor, "chains": self._gives_chains(state)}
+            query = {"after": -1 if cursor is None else cursor} | self._wanted(state)
             pulled = Pulled.model_validate_json(await self._get(state.id, "/history", **query))
             if pulled.digest != self.topology.digest():
                 raise Stranger("its public settings differ from those in the observer's file")
@@ -133,16 +133,15 @@ class Recorder:
         self.writes += 1
         self.fault = None
 
-    def _gives_chains(self, state: State) -> bool:
-        """The members of a solve all hold the same, so only the first agent that answers is asked for them.
+    def _wanted(self, state: State) -> dict[str, bool]:
+        """What many agents hold alike is asked only of the first that answers: chains, and other agents' fixes.
 
         But it need not hear every target, so while they are few the others are asked too.
         """
-        if self.topology.problem.kind == "ranging" and len(state.estimate) <= FEW_TARGETS:
-            return True
-        missing = set(state.missing)
+        missing, few = set(state.missing), len(state.estimate) <= FEW_TARGETS
         able = (name for name, view in self.agents.items() if name == state.id or (view.up and name not in missing))
-        return next(able) == state.id
+        first = next(able) == state.id
+        return {"chains": first or (few and self.topology.problem.kind == "ranging"), "own": not (first or few)}
 
     async def _run_goes_on(self) -> bool:
         """A new process has taken steps. It belongs to the run if any process of that run is still there."""

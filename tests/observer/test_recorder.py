@@ -331,3 +331,20 @@ def test_no_private_data_is_recorded(tmp_path):
     assert b"converged" in content
     for private in (entry["ranges"]["tag"], entry["position"][0], 1.0123456, '"position"', '"ranges"'):
         assert str(private).encode() not in content
+
+
+def test_of_many_targets_only_one_agent_is_asked_for_the_fixes_that_it_was_told_of(tmp_path):
+    watched, given = Watched(tmp_path, site(36)), {}
+    answer = watched.agents.answer
+
+    def noting(request):
+        reply = answer(request)
+        if request.url.path == "/history":
+            given.setdefault(reply.json()["id"], set()).update(fix["target"] for fix in reply.json()["fixes"])
+        return reply
+
+    watched.agents.answer, watched.agents.unreachable = noting, {"s3", "s4", "s5"}
+    watched.agents.run(2)
+    watched.record()
+    assert {name: len(targets) for name, targets in given.items()} == {"s0": 36, "s1": 18, "s2": 18}
+    assert len(watched.get("/fixes")) == 36

@@ -65,7 +65,8 @@ class Agents(MemoryNetwork):
                 body = node.result()
             else:
                 body |= {"digest": self.topology.digest(), "oldest": history.oldest}
-                body |= history.after(int(query["after"]), self.rows_per_reply, query["chains"] == "true")
+                chains, own = (query[flag] == "true" for flag in ("chains", "own"))
+                body |= history.after(int(query["after"]), self.rows_per_reply, chains, own)
             return httpx.Response(200, content=to_json(body, inf_nan_mode="null"))
 
     def _state(self, node):
