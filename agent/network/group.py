@@ -83,9 +83,8 @@ class Group:
 
     def leave(self) -> None:
         self.hearers.claim(False)
-        if self.plans.own:
-            self.plans.close(self.plans.own.plan.id)
-        self.plans.kept, self.estimate, self.solve = BLANK, None, None
+        self.plans.withdraw()
+        self.estimate, self.solve = None, None
         self.wanted = self.held = False
         self.stale = True
 

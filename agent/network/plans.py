@@ -52,6 +52,12 @@ class Plans:
             if exchange is self.own:
                 self.own = None
 
+    def withdraw(self) -> None:
+        """Close every plan that counts on this agent, also those that it had not chosen yet."""
+        self.kept = BLANK
+        for plan in [plan for plan, exchange in self.open.items() if self._around.name in exchange.plan.hearers]:
+            self.close(plan)
+
     def cut(self, neighbour: str) -> None:
         for plan in [plan for plan, exchange in self.open.items() if neighbour in exchange.branches]:
             self.close(plan, but=neighbour)
