@@ -60,8 +60,6 @@ class Readings:
         news = {target: [] for target in self.targets()} if replace else dict[str, list[tuple[Reading, float]]]()
         for target, reading in listed(readings):
             held = news.get(target, self._held.get(target, []))
-            if self._track and reading.time is not None and any(old == reading for old, _ in held):
-                continue  # A track would count it twice.
             if reading.value is None or not self._track or target == SURVEY:
                 held = [old for old in held if (old[0].kind, old[0].other) != (reading.kind, reading.other)]
             news[target] = held if reading.value is None else [*held, (reading, now)]

@@ -18,8 +18,10 @@ from agent.methods.locate.track.update import Dynamics, Fit, Stage
 from agent.problems.sensing import UNKNOWNS
 from agent.problems.space import TINY, Plane
 
-# A target is this much less agile upwards, rising to equal if it climbs as a drone does: at 1 / STEEP of its level speed.
+# A target is this much less agile upwards, or as agile if it climbs as a drone does: at 1 / STEEP of its level speed.
 LEAST_CLIMB, STEEP = 0.01, 1.3
+# Where more than this share of the noise persists, a slow change of height is likelier its doing than the target's.
+PERSISTENT, LEVEL = 0.05, 1e-7
 # The variance that an unknown gains in a moment, as a share of its first.
 DRIFT = 1e-7
 # An unknown length, such as the ranges' offset, is expected within this fraction of the distance to the sensors.
@@ -94,6 +96,7 @@ def staged(
     belief: Belief,
     habits: Habits,
     unknowns: tuple[str, ...],
+    persistence: float,
     beat: float,
     interval: float,
     epoch: float,
@@ -105,7 +108,8 @@ def staged(
         belief = motion.renewed(belief, 2 * d + unknowns.index("emitted"), (scale + 2 * blur) ** 2)
     axes = ~space.pinned * (scale**2 / beat**3)
     if d == 3:
-        axes[2] *= max(min(STEEP * habits.climb / (habits.level + TINY), 1.0) ** 4, LEAST_CLIMB)
+        least = LEVEL if persistence > PERSISTENT else LEAST_CLIMB
+        axes[2] *= max(min(STEEP * habits.climb / (habits.level + TINY), 1.0) ** 4, least)
     drift = np.diag([0.0] * 2 * d + list(DRIFT * _variances(unknowns, scale)))
     agility = float(belief.weights @ AGILITY) * scale**2 / beat**3
     heed = tuple(DIMMED if name == "offset" and not _visible(habits.sight) else 1.0 for name in unknowns)

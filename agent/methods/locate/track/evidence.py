@@ -234,7 +234,8 @@ class Evidence:
             own = (heard.sigma / sigma) ** 2
             lesson[heard.slot] += own * precision * error * (error - centre)
             lesson[SLOTS + heard.slot] += own * free
-            raw = precision * (error - centre) + heard.offset / sigma
+            # Wild errors count for little here, but not for nothing: the fit may have blamed the wrong sensors.
+            raw = error / (1 + (error / WILD) ** 2) + heard.offset / sigma
             shown = min(max(1 - sigma * float(slopes[at] @ leak), 0.0), 1.0)
             settled = 1 - (1 - 1 / SLOW) ** ear.readings
             lesson[2 * SLOTS] += raw * ear.slow

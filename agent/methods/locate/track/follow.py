@@ -10,7 +10,7 @@ from agent.methods.locate.track.course import Course, staged
 from agent.methods.locate.track.evidence import Ear, Evidence, Heard, Usual
 from agent.methods.locate.track.motion import Belief
 from agent.methods.locate.track.timing import Clock, agreed, when
-from agent.methods.locate.track.update import Fit, Stage
+from agent.methods.locate.track.update import Fit, Stage, update
 from agent.problems.sensing import KINDS, Sensor
 from agent.readings import Reading
 
@@ -20,7 +20,7 @@ SAME_EMISSION = 0.7
 # A sensor's own offset follows this many moments, and the targets' usual offset the second number.
 OFFSET_MEMORY, USUAL_MEMORY = 150, 300
 # It is also drawn towards 0 this strongly, or it would wander wherever a move of the targets can make up for it.
-OFFSET_LEAK = 0.1
+OFFSET_LEAK = 0.02
 
 
 class Learned(NamedTuple):
@@ -68,7 +68,15 @@ class Follower:
             return reading
         return reading._replace(value=max(length - common - self._offsets.get(reading.kind, 0.0), 1e-3 * length))
 
-    def one_emission(self, course: Course, x: Array, readings: list[Reading]) -> Steps[tuple[list[Reading], float]]:
+    def fit(
+        self, course: Course, belief: Belief, clock: Clock, readings: list[Reading], ears: Mapping[str, Ear]
+    ) -> Steps[tuple[Fit, Evidence] | None]:
+        """Update a belief, the course's own or its rival, with one moment's readings. None if nobody has any."""
+        readings, epoch = yield from self._one_emission(course, belief.x, readings)
+        stage, evidence = self._prepare(course, belief, clock, readings, ears, epoch)
+        return (yield from update(self.space, stage, evidence, max(clock.time - course.time, 0.0)))
+
+    def _one_emission(self, course: Course, x: Array, readings: list[Reading]) -> Steps[tuple[list[Reading], float]]:
         """The readings without any arrivals but those of the newest emission, and about when that set off."""
         if "emitted" not in course.unknowns:
             return readings, 0.0
@@ -83,7 +91,7 @@ class Follower:
         chosen = [reading for reading in readings if reading not in implied or low <= implied[reading] <= high]
         return chosen, low if group else 0.0
 
-    def prepare(
+    def _prepare(
         self,
         course: Course,
         belief: Belief,
@@ -94,7 +102,8 @@ class Follower:
     ) -> tuple[Stage, Evidence]:
         sensor, noise, heard = self.sensor, course.noise, []
         blur = math.ulp(epoch) * sensor.problem.speed
-        stage = staged(self.space, belief, course.habits, course.unknowns, clock.beat, clock.interval, epoch, blur)
+        pace = clock.beat, clock.interval
+        stage = staged(self.space, belief, course.habits, course.unknowns, noise.persistence, *pace, epoch, blur)
         for reading in readings:
             name = reading.kind
             kind = sensor.kinds[name]

@@ -90,12 +90,16 @@ class Noise(NamedTuple):
         return Noise(self.guess, np.maximum(self.variance * factor, FINEST**2), freedom, echo, exposure, lesson.leak)
 
     @property
-    def lasting(self) -> Array:
-        """The covariance of the position that comes of errors that persist, which no averaging removes."""
+    def persistence(self) -> float:
+        """The variance of the errors that persist, as a share of the noise's."""
         exposure = self.exposure + 1
         # Independent errors echo by chance, with this standard error.
-        share = self.echo / exposure - 2 * 0.3 / math.sqrt(exposure)
-        return HIDDEN * max(share, 0.0) * self.leak
+        return max(self.echo / exposure - 2 * 0.3 / math.sqrt(exposure), 0.0)
+
+    @property
+    def lasting(self) -> Array:
+        """The covariance of the position that comes of errors that persist, which no averaging removes."""
+        return HIDDEN * self.persistence * self.leak
 
 
 def explain(error: float, doubt: float, weights: Sequence[float], skew: int) -> tuple[list[float], float]:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from agent.arrays import Array
 from agent.methods.locate.radius import radius95
 from agent.methods.locate.track.course import Course
@@ -16,6 +18,8 @@ from agent.results import Alternative, FixStatus, Motion, Solution
 CLEAR = math.log(20)
 # A track that too few sensors hear is given up when its r95 passes this fraction of the distance to them.
 VAGUE = 0.25
+# A path bows away from the straight line through a moment, by a variance of this times agility x span^3.
+BOW = 12**1.5 / 320
 
 
 def searched(solution: Solution, time: float | None, clock: Clock) -> Solution:
@@ -42,12 +46,13 @@ def _tracked(
     contradicted: bool,
 ) -> Solution:
     belief, d = course.belief, space.dimension
-    covariance = belief.covariance[:d, :d] + course.noise.lasting
+    agility = axes * (belief.weights @ AGILITY)
+    covariance = belief.covariance[:d, :d] + course.noise.lasting + np.diag(BOW * agility * course.habits.span**3)
     r95 = radius95(covariance, 2 + sum(course.noise.freedom.tolist()))
     tied = course.rival is not None and course.odds > -CLEAR
     status: FixStatus = "ok"
     warnings = []
-    if voters <= space.unknowns and r95 > VAGUE * course.habits.scale:
+    if voters <= space.unknowns and course.age > 1 and radius95(covariance) > VAGUE * course.habits.scale:
         status, warnings = "too few sensors", ["The track is lost: too few sensors have heard the target for too long."]
     elif contradicted:
         status, warnings = "inconsistent", ["The readings contradict the track: look for a wrong unit or position."]
@@ -72,7 +77,7 @@ def _tracked(
         motion=Motion(
             since=course.since,
             covariance=belief.covariance[: 2 * d, : 2 * d].tolist(),
-            agility=(axes * (belief.weights @ AGILITY)).tolist(),
+            agility=agility.tolist(),
         ),
         discarded=_discarded(clock),
     )

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
 from agent.arrays import Array
-from agent.methods.base import NOTHING, UNSET, Share, State, Steps, Task
+from agent.methods.base import NOTHING, UNSET, Pause, Share, State, Steps, T, Task
 from agent.methods.locate.method import Found
 from agent.methods.locate.radius import radius95
 from agent.methods.locate.track import report
@@ -29,8 +30,8 @@ from agent.methods.locate.track.timing import (
     when,
     within,
 )
-from agent.methods.locate.track.update import Fit, Stage, opening, update
-from agent.methods.locate.track.watch import WILD_MISFIT, Watch
+from agent.methods.locate.track.update import Fit
+from agent.methods.locate.track.watch import CONVINCING, WILD_MISFIT, Watch
 from agent.problems.sensing import UNKNOWNS
 from agent.problems.space import TINY, Plane
 from agent.readings import Reading
@@ -95,12 +96,10 @@ class Solving:
     def _solve(self) -> Steps[Solution | None]:
         # Whether these readings go on with the open moment shows only after a sum, so the first sum rests on a guess.
         guess, begun = bool(self._clock.lacking and self._clock.trickle > 0.5), None
-        if self._tip and self._base and "emitted" not in self._tip.unknowns:
+        if self._tip and self._base:
             course, learned = (self._base, self._before) if guess else (self._tip, self._after)
-            begun = self._follower.prepare(
-                course, course.belief, self._clock, self._readings(guess, False), learned.ears, 0.0
-            )
-        roll, untimed, lesson, total = yield from self._call_roll(begun)
+            begun = self._follower.fit(course, course.belief, self._clock, self._readings(guess, False), learned.ears)
+        roll, untimed, lesson, total = yield from self._call_roll(next(begun) if begun else Share(NOTHING))
         last = self._clock
         self._clock, self._voters = last.heard(roll), roll.voters
 
@@ -121,7 +120,7 @@ class Solving:
             self._close(self._tip)
             noise = noise.taught(lesson)
         if begun and not jumped and goes_on == guess:
-            fitted = yield from update(self._follower.space, *begun, max(last.time - self._base.time, 0.0), total)
+            fitted = yield from _resumed(begun, total)
         else:
             fitted = yield from self._fit(self._base, self._base.belief)
         return (yield from self._conclude(self._base, noise, fitted))
@@ -130,21 +129,22 @@ class Solving:
         new = within(self._post.candidates if jumped else self._post.new, self._low, self._high)
         return self._moment + new if goes_on else new
 
-    def _call_roll(self, begun: tuple[Stage, Evidence] | None) -> Steps[tuple[Roll, float, Array, Array]]:
-        """The first sum: the roll call, what the last moment taught, and the opening of an update if one is `begun`."""
+    def _call_roll(self, opening: Share | Pause) -> Steps[tuple[Roll, float, Array, Share]]:
+        """The first sum: the roll call, what the last moment taught, and the `opening` of a fit."""
+        assert isinstance(opening, Share)
         post, size = self._post, Lesson.size(self._follower.space.dimension)
         needs = {name for kind in post.last for name in self._follower.needs[kind]}
         untimed = any(reading.time is None for reading in self._task.readings)
         head = [*post.roll, untimed, *[name in needs for name in UNKNOWNS]]
         lesson = self._after.lesson or [0.0] * size
         newest = max(map(when, within(post.new, self._low, self._high)), default=-UNSET)
-        sums = np.concatenate([np.array(head + lesson, dtype=float), opening(*begun) if begun else NOTHING])
-        total: Share = yield Share(sums, np.array([-newest]))
+        sums = np.concatenate([np.array(head + lesson, dtype=float), opening.sums])
+        total: Share = yield Share(sums, np.array([-newest, *opening.least]))
         numbers, count = total.sums[: len(head)].tolist(), len(post.roll)
-        self._newest = -total.least.item()
+        self._newest = -total.least.item(0)
         self._needed = sum([bool(need) << at for at, need in enumerate(numbers[count + 1 :])])
         rest = total.sums[len(head) :]
-        return Roll(*numbers[:count]), numbers[count], rest[:size], rest[size:]
+        return Roll(*numbers[:count]), numbers[count], rest[:size], Share(rest[size:], total.least[1:])
 
     def _jump(self) -> Steps[bool]:
         """Most sensors are outside the clock's window. If they agree about the time, move the window there."""
@@ -213,7 +213,7 @@ class Solving:
         noise = Noise.first(scale, space.dimension)
         base = Course(time, belief, noise, Habits(scale), float(carried), time, rival=rivals[0] if rivals else None)
         self._moment, self._before = readings, Learned()
-        self._watch = Watch(contradicted=float(solution.status == "inconsistent"))
+        self._watch = Watch(contradicted=CONVINCING * (solution.status == "inconsistent"))
         for _ in range(FIRST_FITS):
             if fitted := (yield from self._fit(base, belief)):
                 total: Share = yield Share(np.array(Learned.of(*fitted, {}).lesson))
@@ -224,10 +224,7 @@ class Solving:
         return (yield from self._conclude(base, noise, (yield from self._fit(base, belief))))
 
     def _fit(self, course: Course, belief: Belief) -> Steps[tuple[Fit, Evidence] | None]:
-        follower, clock = self._follower, self._clock
-        readings, epoch = yield from follower.one_emission(course, belief.x, self._moment)
-        stage, evidence = follower.prepare(course, belief, clock, readings, self._before.ears, epoch)
-        return (yield from update(follower.space, stage, evidence, max(clock.time - course.time, 0.0), None))
+        return self._follower.fit(course, belief, self._clock, self._moment, self._before.ears)
 
     def _conclude(self, base: Course, noise: Noise, fitted: tuple[Fit, Evidence] | None) -> Steps[Solution | None]:
         """Check the update against a rival, or look for one, and give the fix."""
@@ -251,7 +248,7 @@ class Solving:
             if odds > TAKES_OVER:
                 rival, (fit, evidence), odds, since = fit.belief, other, -odds, base.time + other[0].elapsed
                 self._before, self._watch = Learned(), self._watch._replace(pause=2.0, contradicted=0.0)
-            met = _apart(space, fit.belief, rival.x) < 1
+            met = _apart(space, fit.belief, noise, rival.x) < 1
             if met or odds < (BEATEN if base.rival_age >= SETTLED else HOPELESS):
                 rival, self._watch = None, self._watch._replace(undecided=float(met and odds > -report.CLEAR))
 
@@ -261,7 +258,7 @@ class Solving:
         )
         self._tip, self._after = tip, Learned.of(fit, evidence, self._before.ears)
         self._clock = self._clock._replace(time=time, lacking=float(fit.tally.sensors < self._voters))
-        contradicted = bool(self._watch.contradicted) or fit.tally.wild > max(self._voters / 2, 1)
+        contradicted = self._watch.contradicted >= CONVINCING or fit.tally.wild > max(self._voters / 2, 1)
         solution = report.tracked(space, tip, fit, self._clock, self._voters, contradicted)
         if solution.status == "too few sensors":
             self._base = self._tip = None
@@ -280,17 +277,26 @@ class Solving:
         if not solution.ambiguous:
             self._watch = self._watch._replace(undecided=0.0)
         for x in _contenders(solution):
-            if _apart(space, belief, np.array(x)) > 2:
+            if _apart(space, belief, base.noise, np.array(x)) > 2:
                 rival = new_belief(space, x, base.habits.scale, self._clock.beat, base.unknowns, base.belief)
                 return base._replace(rival=rival, odds=LEAPT, rival_age=0.0)
         return base
+
+
+def _resumed(steps: Steps[T], total: Share) -> Steps[T]:
+    """The rest of some steps whose first sum has been taken."""
+    try:
+        while True:
+            total = yield steps.send(total)
+    except StopIteration as stop:
+        return cast(T, stop.value)
 
 
 def _contenders(solution: Solution) -> list[list[float]]:
     return [solution.x, *[alternative.x for alternative in solution.alternatives[: solution.ambiguous]]]
 
 
-def _apart(space: Plane, belief: Belief, x: Array) -> float:
+def _apart(space: Plane, belief: Belief, noise: Noise, x: Array) -> float:
     """How far x is from the belief, in its radii of 95%."""
     d = space.dimension
-    return float(space.sight(belief.x, x)[0]) / (radius95(belief.covariance[:d, :d]) + TINY)
+    return float(space.sight(belief.x, x)[0]) / (radius95(belief.covariance[:d, :d] + noise.lasting) + TINY)

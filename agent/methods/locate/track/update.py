@@ -58,21 +58,15 @@ class Fit(NamedTuple):
     forward: Array
 
 
-def opening(stage: Stage, evidence: Evidence, *, lenient: bool = False) -> Array:
+def _opening(stage: Stage, evidence: Evidence, *, lenient: bool = False) -> Array:
     """This sensor's share of the first sum."""
     evidence.look(stage.prior.mean, stage.prior.covariance)
     return evidence.share(evidence.judge(stage.prior.covariance, lenient=lenient))
 
 
-def update(
-    space: Plane, stage: Stage, evidence: Evidence, soonest: float, total: Array | None
-) -> Steps[tuple[Fit, Evidence] | None]:
-    """None if nobody has a reading.
-
-    At least `soonest` seconds pass. `total` is that of the opening shares, if they have been added up already.
-    """
-    if total is None:
-        total = (yield Share(opening(stage, evidence))).sums
+def update(space: Plane, stage: Stage, evidence: Evidence, soonest: float) -> Steps[tuple[Fit, Evidence] | None]:
+    """None if nobody has a reading. At least `soonest` seconds pass."""
+    total = (yield Share(_opening(stage, evidence))).sums
     tally = Tally.of(total)
     if not tally.readings:
         return None
@@ -81,7 +75,7 @@ def update(
     # When several sensors are surprised at once, it may be the target that has done something new.
     if tally.surprised >= max(2, tally.sensors / 4):
         again = evidence.fresh()
-        total = (yield Share(opening(stage, again, lenient=True))).sums
+        total = (yield Share(_opening(stage, again, lenient=True))).sums
         other = yield from _settle(space, stage, again, elapsed, total)
         if other.likelihood > fit.likelihood:
             return other, again
@@ -110,6 +104,9 @@ def _absorb(space: Plane, stage: Stage, elapsed: float, about: Array, total: Arr
     """The readings measure a straight line through their moment. Fit it at the prior's time, then follow it."""
     d, size, tally = space.dimension, len(about), Tally.of(total)
     products = total[len(tally) :].reshape(size + 1, size + 1)
+    if tally.sensors < space.unknowns:
+        # So few sensors leave a direction unseen, and along it their readings curve away from the line they stand for.
+        products = products / (1 + 2 * tally.bend * stage.prior.covariance[:d, :d].trace() ** 2)
     information, pull, squares = products[:-1, :-1], products[-1, :-1], products.item(-1)
     prior = motion.foresee(stage.prior, motion.wander(stage.dynamics.axes, size, -elapsed), stage.dynamics.drift)
     held, pulled = information, pull

@@ -8,6 +8,8 @@ FIRST_CHECK, ROUTINE = 8.0, 256.0
 LONGEST_PAUSE = 128.0
 # What a wild reading adds to the misfit.
 WILD_MISFIT = 12.0
+# A few bad readings can spoil one search, so it takes this many in a row to call a track inconsistent.
+CONVINCING = 3.0
 
 
 class Watch(NamedTuple):
@@ -21,7 +23,7 @@ class Watch(NamedTuple):
     strain: float = 0.0
     """In the open moment."""
     contradicted: float = 0.0
-    """1 if the last search found no point that fits."""
+    """How many searches in a row have found no point that fits."""
     undecided: float = 0.0
     """1 if the track met a rival as likely as itself, as at the sensors' line, and may have left on the wrong side."""
 
@@ -40,12 +42,15 @@ class Watch(NamedTuple):
         waited = age - self.searched
         if waited < 1:
             return False
+        if self.contradicted:
+            return waited >= min(2 ** (self.contradicted - CONVINCING + 1), LONGEST_PAUSE)
         if lost:
             return waited >= self.pause / 8
-        if (self.strained and self.alarmed) or self.contradicted or self.undecided:
+        if (self.strained and self.alarmed) or self.undecided:
             return waited >= self.pause
         return waited >= (ROUTINE if self.searched else FIRST_CHECK)
 
     def after_search(self, age: float, contradicted: bool) -> "Watch":
         longest = 8.0 if self.undecided else LONGEST_PAUSE
-        return self._replace(searched=age, pause=min(2 * self.pause, longest), contradicted=float(contradicted))
+        count = min(self.contradicted + 1, 16.0) if contradicted else 0.0
+        return self._replace(searched=age, pause=min(2 * self.pause, longest), contradicted=count)
