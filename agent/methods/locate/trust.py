@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from agent.arrays import Array
-from agent.methods.base import Share, Steps
+from agent.methods.base import Steps, add_up
 from agent.methods.locate.census import Census
 from agent.methods.locate.radius import radius95
 from agent.methods.locate.scatter import ODDS, Noise, chi_squared_limit, usual
@@ -112,7 +112,7 @@ def _contradicted(census: Census, noise: Noise, size: float) -> bool:
 
 
 def _size(sensor: Sensor, readings: list[Reading], census: Census, minima: Minima, noise: Noise) -> Steps[float]:
-    """What errors are held against: the scale, or how wide the sensors stand if that is less.
+    """What the errors of ranges are held against: how wide the sensors stand, up to twice the scale.
 
     From far enough off, any ranges that are alike fit well for their length, as when they are in another unit.
     """
@@ -121,13 +121,13 @@ def _size(sensor: Sensor, readings: list[Reading], census: Census, minima: Minim
     d = census.space.dimension
     strengths = np.linalg.eigvalsh(minima.fit[0].gauss_newton[:d, :d])
     wide = 2 * census.scale * math.sqrt(max(1 - strengths[-1] / max(strengths.sum(), TINY), 0))
-    if wide < census.scale and (wide < HUDDLED * census.scale or _contradicted(census, noise, wide)):
-        # That was across the line of sight. How they stand along it takes one more sum.
-        distance = float(census.space.sight(np.asarray(sensor.position), minima.x[:1])[0][0]) if readings else 0.0
-        total: Share = yield Share(np.array([distance, distance**2]))
-        mean, square = total.sums / census.readings
-        wide = math.hypot(wide, 2 * math.sqrt(max(square - mean**2, 0)))
-    return min(wide, census.scale)
+    if wide < HUDDLED * census.scale or _contradicted(census, noise, wide):
+        # That was only across the line of sight. Their whole spread takes one more sum.
+        own = (sensor.centre - census.centre) if readings else np.zeros(census.space.axes)
+        total = yield from add_up({"place": own, "square": own @ own})
+        mean = total["place"] / census.readings
+        wide = 2 * math.sqrt(max(total["square"] / census.readings - mean @ mean, 0))
+    return min(wide, 2 * census.scale)
 
 
 def _rivals(space: Plane, minima: Minima, noise: Noise) -> tuple[list[int], list[int]]:
