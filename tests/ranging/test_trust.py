@@ -235,7 +235,7 @@ def test_the_radius_is_the_quantile_of_the_error(variances, freedom):
     rng = np.random.default_rng(0)
     errors = np.linalg.norm(rng.normal(0, np.sqrt(variances), (40_000, len(variances))), axis=1)
     estimated = 1 if freedom == math.inf else np.sqrt(rng.chisquare(freedom, len(errors)) / freedom)
-    assert 0.944 < np.mean(errors <= estimated * radius95(np.diag(variances), freedom)) < 0.963
+    assert 0.943 < np.mean(errors <= estimated * radius95(np.diag(variances), freedom)) < 0.957
 
 
 @pytest.mark.parametrize("sigma", [None, 0.1])

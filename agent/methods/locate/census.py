@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Array
-from agent.methods.base import UNSET, Share, Steps
+from agent.methods.base import UNSET, Share
 from agent.problems.sensing import KINDS, UNKNOWNS, Sensor, Terms
 from agent.problems.sensing.kind import USUAL_FRACTION, measured
 from agent.readings import Reading
@@ -20,8 +20,6 @@ from agent.readings import Reading
 ABSURD = 100.0
 # Arrivals are of one emission if they are within this many times what a signal takes to cross the sensors.
 CROSSING = 1.1
-# How many emissions are looked at, from the newest back, for one that enough sensors have heard.
-EMISSIONS = 8
 # Readings that are further apart than this many seconds may include one from a wrong clock.
 WRONG_CLOCK = 60.0
 
@@ -39,8 +37,18 @@ class Tally(NamedTuple):
     log_length: float
     timed: float
     time: float
-    offsets: float
-    offset: float
+
+
+class Past(NamedTuple):
+    """Sums over the agents of what each has learned from earlier solves."""
+
+    offsets: float = 0.0
+    """Agents that have an estimate of the ranges' common offset."""
+    offset: float = 0.0
+    compared: float = 0.0
+    """Errors that were compared with the sensor's one before."""
+    alike: float = 0.0
+    """Those that had the same sign."""
 
 
 class Count(NamedTuple):
@@ -52,8 +60,8 @@ class Count(NamedTuple):
     """The sum of 1 / sigma^2 over those that state a sigma."""
 
 
-def share(sensor: Sensor, readings: Sequence[Reading], blanks: int = 0, offset: float | None = None) -> Share:
-    """One agent's part of a `Census`. `offset` is what it has learned of the ranges' common offset."""
+def share(sensor: Sensor, readings: Sequence[Reading], blanks: int = 0, past: Past = Past()) -> Share:  # noqa: B008
+    """One agent's part of a `Census`."""
     centre, nothing = sensor.centre, [UNSET] * 2 * sensor.space.axes
     outer = inner = hull = nothing
     lengths = clock = times = nothing[:2]
@@ -88,10 +96,8 @@ def share(sensor: Sensor, readings: Sequence[Reading], blanks: int = 0, offset: 
         log_length=math.log(lengths[0]) if ranged else 0.0,
         timed=len(moments),
         time=sum(moments),
-        offsets=offset is not None,
-        offset=offset or 0.0,
     )
-    sums = [*tally, *wanted.values(), *(number for count in counts.values() for number in count)]
+    sums = [*tally, *past, *wanted.values(), *(number for count in counts.values() for number in count)]
     return Share(np.array(sums, dtype=float), np.array([*lengths, *clock, *times, *outer, *inner, *hull]))
 
 
@@ -101,8 +107,9 @@ class Census:
     def __init__(self, sensor: Sensor, total: Share) -> None:
         self.total, self.space, self.problem = total, sensor.space, sensor.problem
         sums, least = total.sums.tolist(), total.least[:6].tolist()
-        first, second = len(Tally._fields), len(Tally._fields) + len(UNKNOWNS)
-        self.tally = Tally(*sums[:first])
+        first = len(Tally._fields) + len(Past._fields)
+        second = first + len(UNKNOWNS)
+        self.tally, self.past = Tally(*sums[: len(Tally._fields)]), Past(*sums[len(Tally._fields) : first])
         counts = (Count(*sums[at : at + 3]) for at in range(second, len(sums), 3))
         self.kinds = {KINDS[name]: count for name, count in zip(KINDS, counts, strict=True) if count.readings}
         self.readings = round(sum(count.readings for count in self.kinds.values()))
@@ -144,14 +151,14 @@ class Census:
         self._credible = shortest + float((self.core[1] - self.core[0]).max()) if tally.lengths else math.inf
         self.absurd = bool(tally.lengths) and longest > ABSURD * self._credible
         self.crossing = CROSSING * self.across / self.problem.speed
-        self.mixed = self.clock[0] != UNSET and self.clock[1] - self.clock[0] > self.crossing + 2 * math.ulp(
-            self.clock[1]
-        )
+        """The most that the arrivals of one emission can be apart."""
+        first, last = self.clock
+        self.mixed = first != UNSET and last - first > self.crossing + 2 * math.ulp(last)
         """The arrivals cannot all be of one emission."""
 
     @property
     def offset(self) -> float:
-        return self.tally.offset / max(self.tally.offsets, 1)
+        return self.past.offset / max(self.past.offsets, 1)
 
     @property
     def terms(self) -> Terms:
@@ -184,7 +191,7 @@ class Census:
     @property
     def mirrored(self) -> bool:
         """There are just enough circles to fix a point, and so its mirror image too."""
-        return self.spare == 0 and all(kind.mirrored for kind in self.kinds)
+        return self.readings == self.space.unknowns and all(kind.mirrored for kind in self.kinds)
 
     def near(self, other: "Census") -> bool:
         """The two are of much the same scene."""
@@ -194,38 +201,3 @@ class Census:
         """The target is near the box that all circles have in common, which a long range cannot move."""
         reach = sensor.kinds[reading.kind].reach(reading) or 0.0
         return reach <= ABSURD * (self._credible + math.dist(self.centre, sensor.centre))
-
-
-def sift(sensor: Sensor, census: Census, readings: list[Reading]) -> Steps[tuple[Census, list[Reading]]]:
-    """Leave out absurd ranges, and arrivals of all emissions but one. Gives the census of the rest, and the rest."""
-    if not (census.absurd or census.mixed):
-        return census, readings
-    if census.absurd:
-        readings = [reading for reading in readings if census.credible(sensor, reading)]
-    if census.mixed:
-        mine = [measured(reading) for reading in readings if sensor.kinds[reading.kind].clocked]
-        first, last = yield from _emission(census, mine, sensor.space.unknowns + 2)
-        readings = [r for r in readings if not sensor.kinds[r.kind].clocked or first <= measured(r) <= last]
-    sifted = Census(sensor, (yield share(sensor, readings)))
-    before = census.tally
-    sifted.tally = sifted.tally._replace(blanks=before.blanks, offsets=before.offsets, offset=before.offset)
-    for kind, count in census.kinds.items():
-        if left_out := round(count.readings - sifted.kinds.get(kind, Count(0, 0, 0)).readings):
-            sifted.set_aside["emission" if kind.clocked else "absurd"] = left_out
-    return sifted, readings
-
-
-def _emission(census: Census, mine: list[float], enough: int) -> Steps[tuple[float, float]]:
-    """The span of the newest emission that `enough` sensors heard, or else of the one that most did."""
-    last, left = census.clock[1], sum(count.readings for kind, count in census.kinds.items() if kind.clocked)
-    most, chosen = 0.0, (last, last)
-    for _ in range(EMISSIONS):
-        first = last - census.crossing - 2 * math.ulp(last)
-        heard, earlier = sum(first <= value <= last for value in mine), [-value for value in mine if value < first]
-        total: Share = yield Share(np.array([float(heard)]), np.array([min(earlier, default=UNSET)]))
-        if total.sums[0] > most:
-            most, chosen = total.sums[0], (first, last)
-        last, left = -float(total.least[0]), left - total.sums[0]
-        if most >= min(enough, left):
-            break
-    return chosen

@@ -15,10 +15,12 @@ import numpy as np
 
 from agent.methods.base import Outcome, Share, Steps, Task, checked, checksum
 from agent.methods.locate import posterior, trust
-from agent.methods.locate.census import Census, share, sift
+from agent.methods.locate.census import Census, Past, share
 from agent.methods.locate.descent import WARM, Descent, Kept, starts
 from agent.methods.locate.offset import Offset
-from agent.methods.locate.outliers import tunable, tuned, vindicated
+from agent.methods.locate.outliers import tunable, tuned
+from agent.methods.locate.persistence import Persistence
+from agent.methods.locate.sifting import left_out, sift, vindicated
 from agent.methods.locate.stopping import Minima
 from agent.problems.sensing import Sensor
 from agent.readings import Reading
@@ -36,7 +38,7 @@ class Found(NamedTuple):
 class Locate:
     def __init__(self, sensor: Sensor, settings: Ensemble, seed: int) -> None:
         self._sensor, self._settings, self._seed = sensor, settings, seed
-        self._offset = Offset()
+        self._offset, self._persistence = Offset(), Persistence()
 
     def solve(self, task: Task) -> Steps[Outcome]:
         found = yield from self.search(task)
@@ -50,33 +52,44 @@ class Locate:
         readings = [reading for reading in own if reading not in blanks]
         kept = Kept.of(sensor, task.state) if task.state else None
         census, begun = yield from self._open(task, readings, len(blanks), kept)
+        blank, set_aside = round(census.tally.blanks), {}
         if only_blanks := not census.readings:
-            if not census.tally.blanks:
+            if not blank:
                 return None
-            readings, census = blanks, Census(sensor, (yield share(sensor, blanks)))
-        census, readings = yield from sift(sensor, census, readings)
-        census.set_aside["blank"] = round(census.tally.blanks)
+            readings, blank = blanks, 0
+            census = Census(sensor, (yield self._share(readings)))
+        if census.absurd or census.mixed:
+            readings = yield from sift(sensor, census, readings)
+            before, census = census, Census(sensor, (yield self._share(readings)))
+            set_aside = left_out(before, census)
+        census.set_aside = set_aside | {"blank": blank}
         found, kept = yield from self._find(task, census, readings, kept, begun)
 
         # A solve that was cut short once does without this, so that deaths cannot starve it.
-        if census.tally.blanks and census.spare >= 0 and not task.resumed:
+        if blank and census.spare >= 0 and not task.resumed:
             real, count = yield from vindicated(sensor, blanks, *found)
             if count:
-                readings, set_aside = readings + real, census.set_aside | {"blank": round(census.tally.blanks) - count}
-                census = Census(sensor, (yield share(sensor, readings, 0, self._offset.value)))
-                census.set_aside = set_aside
+                readings = readings + real
+                census = Census(sensor, (yield self._share(readings)))
+                census.set_aside = set_aside | {"blank": blank - count}
                 found, kept = yield from self._find(task, census, readings, kept, None)
         if only_blanks and found.solution.status != "ok":
             found.solution.status = "too few sensors"
+        if census.spare > 0:
+            self._persistence.observe(sensor, task.target, readings, kept.x[0], found.unknowns)
         task.keep(kept.state())
         return found
+
+    def _share(self, readings: list[Reading], blanks: int = 0) -> Share:
+        offset = self._offset.value
+        return share(self._sensor, readings, blanks, Past(offset is not None, offset or 0.0, *self._persistence.counts))
 
     def _open(
         self, task: Task, readings: list[Reading], blanks: int, kept: Kept | None
     ) -> Steps[tuple[Census, tuple[Descent, Kept] | None]]:
         """Take the census. Where the last one may still serve, the chains take their first step in the same sum."""
         sensor = self._sensor
-        mine = share(sensor, readings, blanks, self._offset.value)
+        mine = self._share(readings, blanks)
         if kept is None or not (task.resumed or self._portable(kept.census)):
             return Census(sensor, (yield mine)), None
         old, start = kept.census, starts(sensor, kept.census, kept, self._settings, self._seed)

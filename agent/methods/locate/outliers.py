@@ -1,14 +1,13 @@
-"""Readings that may be wrong: how far a robust loss trusts them, and whether a 0 is a reading at all."""
+"""A robust loss's scale, found from the readings where nothing states it."""
 
 import numpy as np
 
-from agent.methods.base import Share, Steps, Task
+from agent.methods.base import Steps, Task
 from agent.methods.locate.census import Census
 from agent.methods.locate.descent import Descent, Kept
 from agent.methods.locate.stopping import Minima
 from agent.problems.sensing import Sensor
 from agent.readings import Reading
-from agent.results import Solution
 
 # Loss scales to try, as multiples of the default, and the steps that a chain takes under each.
 LADDER = 0.5 ** np.arange(-3.0, 14.0)
@@ -19,8 +18,6 @@ HEADROOM = 4.0
 FEWEST_SPARE = 3
 # It is not widened if this share of the spare readings agree to within this multiple of it: the rest are outliers.
 AGREEING, CLOSELY = 0.4, 0.5
-# A blank is a true reading if it is right to within the fix's radius, held between these fractions of the scale.
-TOLERANCE = 0.02, 0.12
 
 
 def tunable(sensor: Sensor, census: Census) -> bool:
@@ -50,19 +47,3 @@ def tuned(sensor: Sensor, census: Census, readings: list[Reading], minima: Minim
     # These few chains are no search to carry on from, so they get a task that keeps nothing.
     minima = yield from Descent(sensor, readings, census, x, unknowns, factor).settle(Task(()), fresh, hurried=True)
     return minima, factor
-
-
-def vindicated(
-    sensor: Sensor, blanks: list[Reading], solution: Solution, census: Census, unknowns: dict[str, float]
-) -> Steps[tuple[list[Reading], int]]:
-    """This agent's blanks that agree with an answer which was found without them, and how many all agents have."""
-    points = np.array([solution.x, *(other.x for other in solution.alternatives if solution.ambiguous)])
-    tolerance = np.clip(solution.r95 or 0.0, *(fraction * census.scale for fraction in TOLERANCE))
-    real = []
-    for reading in blanks:
-        kind = sensor.kinds[reading.kind]
-        error = np.abs(kind.predict(reading, points, unknowns).error).min()
-        if error <= 3 * (kind.sigma or 0.0) + (kind.usual(census.scale) if kind.unit else tolerance):
-            real.append(reading)
-    total: Share = yield Share(np.array([float(len(real))]))
-    return real, round(total.sums[0])

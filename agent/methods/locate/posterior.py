@@ -38,8 +38,12 @@ GRID = 21
 
 
 def needed(census: Census, solution: Solution) -> bool:
-    sharp = any(kind.vague == math.inf for kind in census.kinds) and (solution.r95 or 0.0) < BLURRED * census.scale
-    return census.spare >= 0 and not sharp and vague(census, solution.cost)
+    """The mean is a better answer than `solution`, which is at the cheapest minimum."""
+    sharp = any(kind.vague == math.inf for kind in census.kinds)
+    if census.spare < 0 or (sharp and (solution.r95 or 0.0) < BLURRED * census.scale):
+        return False
+    # With the power unknown, a loud target far outside a ring of sensors fits as well as a quiet one inside.
+    return vague(census, solution.cost) or (solution.ambiguous and bool(census.wanted) and not sharp)
 
 
 def averaged(
@@ -61,10 +65,7 @@ def averaged(
     total = yield from summed(own, steps / census.scale)
     cost, astray = Fit(total[:, :-1], len(at)), total[:, -1]
 
-    embedded = space.embed(points)
-    outside = np.square(np.maximum(np.maximum(census.low - embedded, embedded - census.high), 0)).sum(1)
-    fall = (FALL_IN_REGION if space.bounded else FALL) * census.scale
-    chance = _likelihood(census, cost, at) - 2 * np.log1p(outside / fall**2) - np.log(density)
+    chance = _likelihood(census, cost, at) + _prior(census, points) - np.log(density)
     # A point that the region moved to its edge was outside.
     chance[(~space.pinned & ((points <= space.low) | (points >= space.high))).any(1)] -= 1e3
     weights = np.exp(chance - chance.max())
@@ -84,9 +85,7 @@ def averaged(
     there = Fit(total, x.size + len(terms.columns))
     if census.unknowns:
         there = there.without(census.unknowns, minima.unknowns[:1])[0]
-    # The radius covers every likely point, so only an exact mirror image is left to call ambiguous.
-    apart_from_best = np.linalg.norm(space.embed(minima.x) - space.embed(minima.x[0]), axis=1)
-    ambiguous = bool(((minima.cost - best.cost < 1e-4) & (apart_from_best > 0.1 * census.scale)).any())
+    ambiguous = _mirrored(census, minima)
     update = {
         "x": space.report(x[0]),
         "cost": float(there.cost[0]),
@@ -100,6 +99,23 @@ def averaged(
         + [w for w in best.warnings if "disagree" in w],
     }
     return best.model_copy(update=update)
+
+
+def _prior(census: Census, points: Array) -> Array:
+    """The logarithm of how likely a target is at each point, before any reading."""
+    embedded = census.space.embed(points)
+    outside = np.square(np.maximum(np.maximum(census.low - embedded, embedded - census.high), 0)).sum(1)
+    fall = (FALL_IN_REGION if census.space.bounded else FALL) * census.scale
+    return np.asarray(-2 * np.log1p(outside / fall**2))
+
+
+def _mirrored(census: Census, minima: Minima) -> bool:
+    """The radius covers every likely point, so only a mirror image that fits exactly as well is called ambiguous."""
+    points = census.space.embed(minima.x)
+    apart = np.linalg.norm(points - points[0], axis=1) > 0.1 * census.scale
+    # An image in a ring of sensors, rather than in a line, needs another power.
+    alike = np.abs(minima.unknowns - minima.unknowns[0]).sum(1) < 0.1
+    return bool(((minima.cost - minima.cost[0] < 1e-4) & apart & alike).any())
 
 
 def _quadratic(

@@ -9,8 +9,6 @@ import numpy as np
 from agent.arrays import Array
 
 LEVEL = 0.95
-# Real errors have a part that the residuals do not show, so a variance taken from those gets a little more room.
-ESTIMATED_LEVEL = 0.957
 # With more degrees of freedom than this, a variance is as good as known.
 KNOWN = 1000
 
@@ -33,5 +31,4 @@ def _quantile(axes: float, freedom: float) -> float:
     edges = np.linspace(0, min(np.pi / 2, 8 / math.sqrt(freedom)), 1001)
     angles = (edges[1:] + edges[:-1]) / 2
     mass = np.cumsum(np.sin(angles) ** (axes - 1) * np.cos(angles) ** (freedom - 1))
-    level = LEVEL if freedom >= KNOWN else ESTIMATED_LEVEL
-    return freedom / axes * math.tan(np.interp(level * mass[-1], mass, edges[1:])) ** 2
+    return freedom / axes * math.tan(np.interp(LEVEL * mass[-1], mass, edges[1:])) ** 2

@@ -7,6 +7,7 @@ import numpy as np
 from agent.arrays import Array
 from agent.methods.base import Steps, add_up
 from agent.methods.locate.census import Census
+from agent.methods.locate.persistence import discounted
 from agent.methods.locate.radius import radius95
 from agent.methods.locate.scatter import ODDS, Noise, chi_squared_limit, usual
 from agent.methods.locate.stopping import HORIZON, Minima, beyond
@@ -156,9 +157,10 @@ def _radius(space: Plane, census: Census, x: Array, noise: Noise, strengths: Arr
     widest = np.square(1.5 * reach[free]) @ np.square(axes)
     if not len(widest):
         return 0.0
-    stretch = (radius95([[1.0]], noise.freedom)) ** 2
+    freedom = discounted(census, noise.freedom)
+    stretch = radius95([[1.0]], freedom) ** 2
     variances = 1 / np.maximum(strengths / noise.variance, stretch / widest)
-    return radius95(np.diag(variances), noise.freedom)
+    return radius95(np.diag(variances), freedom)
 
 
 def _about_units(census: Census, size: float) -> str:
