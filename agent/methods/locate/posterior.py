@@ -184,5 +184,5 @@ def _likelihood(census: Census, fit: Fit, at: dict[str, float]) -> Array:
 def _draws(seed: int, dimension: int) -> tuple[Array, Array]:
     """Evenly spread fractions (Roberts's sequence), and Gaussian draws."""
     root = {2: 1.324717957244746, 3: 1.2207440846057596}[dimension]
-    fractions: Array = (0.5 + np.arange(WIDE)[:, None] * root ** -np.arange(1.0, dimension + 1)) % 1
+    fractions = np.asarray((0.5 + np.arange(WIDE)[:, None] * root ** -np.arange(1.0, dimension + 1)) % 1, dtype=float)
     return fractions, generator(seed, "posterior").standard_normal((LOCAL, dimension))

@@ -56,7 +56,8 @@ def vindicated(
 ) -> Steps[tuple[list[Reading], int]]:
     """This agent's blanks that agree with an answer which was found without them, and how many all agents have."""
     points = np.array([solution.x, *(other.x for other in solution.alternatives if solution.ambiguous)])
-    tolerance = np.clip(solution.r95 or 0.0, *(fraction * census.scale for fraction in TOLERANCE))
+    least, most = (fraction * census.scale for fraction in TOLERANCE)
+    tolerance = min(max(solution.r95 or 0.0, least), most)
     real = []
     for reading in blanks:
         kind = sensor.kinds[reading.kind]

@@ -127,7 +127,7 @@ def _size(sensor: Sensor, readings: list[Reading], census: Census, minima: Minim
         own = (sensor.centre - census.centre) if readings else np.zeros(census.space.axes)
         total = yield from add_up({"place": own, "square": own @ own})
         mean = total["place"] / census.readings
-        wide = 2 * math.sqrt(max(total["square"] / census.readings - mean @ mean, 0))
+        wide = 2 * math.sqrt(max(float(total["square"] / census.readings - mean @ mean), 0))
     return min(wide, 2 * census.scale)
 
 
