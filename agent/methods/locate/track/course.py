@@ -10,10 +10,10 @@ from agent.arrays import Array
 from agent.methods.base import NOTHING
 from agent.methods.locate.track import motion
 from agent.methods.locate.track.evidence import Frame, Tally
+from agent.methods.locate.track.memo import public
+from agent.methods.locate.track.mixture import Noise
+from agent.methods.locate.track.moments import MOMENT
 from agent.methods.locate.track.motion import AGILITY, Belief
-from agent.methods.locate.track.noise import Noise
-from agent.methods.locate.track.public import public
-from agent.methods.locate.track.timing import MOMENT
 from agent.methods.locate.track.update import Dynamics, Fit, Stage
 from agent.problems.sensing import UNKNOWNS
 from agent.problems.space import TINY, Plane

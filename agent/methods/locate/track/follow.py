@@ -8,8 +8,8 @@ from agent.arrays import Array
 from agent.methods.base import Steps
 from agent.methods.locate.track.course import Course, staged
 from agent.methods.locate.track.evidence import Ear, Evidence, Heard, Usual
+from agent.methods.locate.track.moments import Clock, agreed, when
 from agent.methods.locate.track.motion import Belief
-from agent.methods.locate.track.timing import Clock, agreed, when
 from agent.methods.locate.track.update import Fit, Stage, update
 from agent.problems.sensing import KINDS, Sensor
 from agent.readings import Reading

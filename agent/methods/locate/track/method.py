@@ -12,7 +12,7 @@ from agent.limits import MAX_TARGETS
 from agent.methods.base import Outcome, Steps, Task
 from agent.methods.locate.method import Found, Locate
 from agent.methods.locate.track.follow import Follower
-from agent.methods.locate.track.solving import Memory, Solving
+from agent.methods.locate.track.turn import Memory, Turn
 from agent.problems.sensing import Sensor
 from agent.topology.schema import Ensemble
 
@@ -30,7 +30,7 @@ class Track:
         self._memories.move_to_end(task.target)
         if len(self._memories) > 2 * MAX_TARGETS:
             self._memories.popitem(last=False)
-        solution = yield from Solving(self._follower, self._search, self._memories[task.target], task).run()
+        solution = yield from Turn(self._follower, self._search, self._memories[task.target], task).run()
         return Outcome("converged", {task.target: solution}) if solution else Outcome("waiting")
 
     def _search(self, task: Task) -> Steps[Found | None]:

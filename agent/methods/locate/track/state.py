@@ -9,9 +9,9 @@ import numpy as np
 from agent.arrays import Array
 from agent.methods.base import State
 from agent.methods.locate.track.course import Course, Habits
+from agent.methods.locate.track.mixture import Noise
+from agent.methods.locate.track.moments import Clock
 from agent.methods.locate.track.motion import Belief
-from agent.methods.locate.track.noise import Noise
-from agent.methods.locate.track.timing import Clock
 from agent.methods.locate.track.watch import Watch
 
 

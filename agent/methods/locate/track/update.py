@@ -7,8 +7,8 @@ from agent.arrays import Array
 from agent.methods.base import Share, Steps
 from agent.methods.locate.track import motion
 from agent.methods.locate.track.evidence import Evidence, Frame, Tally
+from agent.methods.locate.track.memo import public
 from agent.methods.locate.track.motion import Belief
-from agent.methods.locate.track.public import public
 from agent.problems.space import Plane
 
 MAX_SUMS = 10

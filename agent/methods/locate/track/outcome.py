@@ -7,9 +7,9 @@ import numpy as np
 from agent.arrays import Array
 from agent.methods.locate.radius import radius95
 from agent.methods.locate.track.course import Course
+from agent.methods.locate.track.memo import public
+from agent.methods.locate.track.moments import Clock
 from agent.methods.locate.track.motion import AGILITY
-from agent.methods.locate.track.public import public
-from agent.methods.locate.track.timing import Clock
 from agent.methods.locate.track.update import Fit
 from agent.problems.space import Plane
 from agent.results import Alternative, FixStatus, Motion, Solution

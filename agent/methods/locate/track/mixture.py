@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Array
-from agent.methods.locate.track.public import public
+from agent.methods.locate.track.memo import public
 from agent.problems.sensing import KINDS
 
 # Each part's mean and spread in sigmas. A mean's sign is the way in which a blocked path moves that kind of reading.

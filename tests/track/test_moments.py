@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from agent.methods.locate.track import public
+from agent.methods.locate.track import memo
 from benchmarks.tracking import START, errors, follow, ranges, site, walk
 
 PATH = walk(30, pace=0.3)
@@ -75,5 +75,5 @@ def test_a_short_pause_is_not_taken_for_a_wrong_clock():
 
 
 def test_agents_that_share_no_arithmetic_give_the_same_fixes(replayed, monkeypatch):
-    monkeypatch.setattr(public, "_contents", lambda _: object())
+    monkeypatch.setattr(memo, "_contents", lambda _: object())
     assert [fix.x for fix in follow(site(), MOMENTS)] == [fix.x for fix in replayed]

@@ -10,14 +10,12 @@ from agent.arrays import Array
 from agent.methods.base import NOTHING, UNSET, Pause, Share, State, Steps, T, Task
 from agent.methods.locate.method import Found
 from agent.methods.locate.radius import radius95
-from agent.methods.locate.track import report
+from agent.methods.locate.track import outcome
 from agent.methods.locate.track.course import Course, Habits, accustomed, named, new_belief
 from agent.methods.locate.track.evidence import Evidence
 from agent.methods.locate.track.follow import Follower, Learned
-from agent.methods.locate.track.motion import Belief
-from agent.methods.locate.track.noise import Lesson, Noise
-from agent.methods.locate.track.state import Kept, Public
-from agent.methods.locate.track.timing import (
+from agent.methods.locate.track.mixture import Lesson, Noise
+from agent.methods.locate.track.moments import (
     AGREED,
     GAP,
     LATE,
@@ -30,6 +28,8 @@ from agent.methods.locate.track.timing import (
     when,
     within,
 )
+from agent.methods.locate.track.motion import Belief
+from agent.methods.locate.track.state import Kept, Public
 from agent.methods.locate.track.update import Fit
 from agent.methods.locate.track.watch import CONVINCING, WILD_MISFIT, Watch
 from agent.problems.sensing import UNKNOWNS
@@ -62,7 +62,7 @@ class Memory:
     """As this sensor last saw it. If it has changed since, the track has gone on without this sensor."""
 
 
-class Solving:
+class Turn:
     """Nothing private changes before the last sum, since the solve may be dropped at any."""
 
     def __init__(self, follower: Follower, search: Search, memory: Memory, task: Task) -> None:
@@ -174,7 +174,7 @@ class Solving:
         found = yield from self._look(
             [r for r in self._task.readings if r.time is None] + list(self._post.last.values())
         )
-        return found and report.searched(found.solution, time if self._voters else None, self._clock)
+        return found and outcome.searched(found.solution, time if self._voters else None, self._clock)
 
     def _look(self, readings: list[Reading], course: Course | None = None) -> Steps[Found | None]:
         """The global search, on readings from which the offsets that are known have been taken."""
@@ -207,7 +207,7 @@ class Solving:
         self._clock = self._clock._replace(time=time, opened=self._newest, lacking=0.0)
         self._base = self._tip = None
         if not found or found.solution.status == "too few sensors":
-            return found and report.searched(found.solution, time, self._clock)
+            return found and outcome.searched(found.solution, time, self._clock)
         solution, scale = found.solution, float(np.squeeze(found.scene.scale))
         belief, *rivals = [new_belief(space, x, scale, beat, named(carried), None) for x in _contenders(solution)]
         noise = Noise.first(scale, space.dimension)
@@ -250,7 +250,7 @@ class Solving:
                 self._before, self._watch = Learned(), self._watch._replace(pause=2.0, contradicted=0.0)
             met = _apart(space, fit.belief, noise, rival.x) < 1
             if met or odds < (BEATEN if base.rival_age >= SETTLED else HOPELESS):
-                rival, self._watch = None, self._watch._replace(undecided=float(met and odds > -report.CLEAR))
+                rival, self._watch = None, self._watch._replace(undecided=float(met and odds > -outcome.CLEAR))
 
         time, habits = base.time + fit.elapsed, accustomed(base, fit)
         tip = Course(
@@ -259,7 +259,7 @@ class Solving:
         self._tip, self._after = tip, Learned.of(fit, evidence, self._before.ears)
         self._clock = self._clock._replace(time=time, lacking=float(fit.tally.sensors < self._voters))
         contradicted = self._watch.contradicted >= CONVINCING or fit.tally.wild > max(self._voters / 2, 1)
-        solution = report.tracked(space, tip, fit, self._clock, self._voters, contradicted)
+        solution = outcome.tracked(space, tip, fit, self._clock, self._voters, contradicted)
         if solution.status == "too few sensors":
             self._base = self._tip = None
         return solution
