@@ -71,6 +71,7 @@ def test_the_page_shows_the_answer_as_it_comes_and_the_slider_replays_it(tmp_pat
         watched.agents.run(0.012)
         expect(page.locator("#status")).to_have_text("solving")
         solution = watched.agents.settle()[0].solutions["target"]
+        watched.catch_up()
         expect(page.locator(".point")).to_have_text("{:.3f}, {:.3f}".format(*solution.x))
         expect(page.locator("#status")).to_have_text("converged")
         expect(page.locator("#alternatives")).to_contain_text("12.95, \N{MINUS SIGN}7.85")
@@ -78,8 +79,10 @@ def test_the_page_shows_the_answer_as_it_comes_and_the_slider_replays_it(tmp_pat
         expect(page.locator("#cost-now")).to_have_text(f"{solution.cost:.3g}")
         expect(page.locator("#disagreement-name")).to_have_text("Spread of the chains")
 
+        rounds = watched.get("/dashboard/view")["rounds"]
+        expect(page.locator("#slider")).to_have_attribute("max", str(len(rounds) - 1))
         first, end = watched.get("/trajectories")["points"][0], picture(page)
-        page.locator("#slider").fill(str(watched.get("/dashboard/view")["rounds"].index(first["round"])))
+        page.locator("#slider").fill(str(rounds.index(first["round"])))
         expect(page.locator("#round")).to_have_text(f"round {first['round']}")
         expect(page.locator("#cost-now")).to_have_text(f"{first['cost']:.0f}")
         assert float(page.locator("#disagreement-now").inner_text()) > 1
@@ -108,8 +111,8 @@ def test_an_agent_that_dies_is_shown_and_an_earlier_solve_can_be_chosen(tmp_path
         watched.agents.settle(["s1", "s2", "s4", "s5"])
         expect(page.locator("#answer")).to_contain_text("Without s3.")
         expect(page.locator("#agents .bad")).to_have_text("✕s3down: nothing is listening there")
-        marks = page.locator("#agents b").evaluate_all("all => all.map(mark => getComputedStyle(mark).color)")
-        assert marks == ["rgb(255, 107, 122)"] + ["rgb(74, 222, 155)"] * 4
+        for n, colour in enumerate(["rgb(255, 107, 122)"] + ["rgb(74, 222, 155)"] * 4):
+            expect(page.locator("#agents b").nth(n)).to_have_css("color", colour)
         page.locator("#solve").select_option("1")
         expect(page.locator("#census")).to_have_text("5 of 5 took part")
 
@@ -213,10 +216,15 @@ def test_a_saved_recording_alone_shows_its_tracks_on_the_floor_plan_at_any_time(
         expect(page.locator("#legend")).to_contain_text("floor plan")
         expect(page.locator("#tags li")).to_have_text([f"●{MARKUP}51 s ago, ambiguous", "●cart±0.25"])
         expect(page.locator("#verdict")).to_have_text("ambiguous")
-        x, y, area = centre_of(page, "r > 200 && g < 30 && b < 30")
-        assert area > 300 * 150
-        page.locator("#map").click(position={"x": x, "y": y})
-        expect(page.locator(".point")).to_have_text("105.00, 57.50")
+
+        def picked():
+            """The map may still be taking its size."""
+            x, y, area = centre_of(page, "r > 200 && g < 30 && b < 30")
+            if area > 300 * 150:
+                page.locator("#map").click(position={"x": x, "y": y})
+            return page.locator(".point").inner_text() == "105.00, 57.50"
+
+        eventually(picked, "a click on the red quarter chooses the cart")
         expect(page.locator("#clock")).to_contain_text("12:01:40")
 
         page.locator("#time").fill("20")

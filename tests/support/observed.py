@@ -26,6 +26,7 @@ from coordinator.observer.recorder import Recorder
 from coordinator.observer.routes import make_app
 from coordinator.observer.source import Source
 from coordinator.observer.store import Store
+from tests.support.live import eventually
 
 NOON = 1772366400  # 2026-03-01T12:00:00Z
 # Dark, with its top left quarter red.
@@ -85,6 +86,10 @@ class Agents(MemoryNetwork):
     def post(self, name, ranges, time=None):
         with self.lock:
             super().post(name, [(target, Reading("ranges", value, time)) for target, value in ranges.items()])
+
+    def kill(self, name):
+        with self.lock:
+            super().kill(name)
 
     def _deliver(self, name, sender, frame):
         with self.lock:
@@ -169,6 +174,11 @@ class Watched(Saved):
         self.agents.run(0.1)
         self.record()
         return results
+
+    def catch_up(self):
+        """Wait for a recorder that is at work by itself, so that the recording holds still from then on."""
+        views, nodes = self.recorder.agents, self.agents.nodes
+        eventually(lambda: all(views[name].round == node.round for name, node in nodes.items()), "all is recorded")
 
     def serving(self):
         """On a real socket, with the recorder at work."""

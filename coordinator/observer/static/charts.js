@@ -32,7 +32,8 @@ export function drawCharts(scene, frame) {
 
 function drawChart(pen, { rounds, gaps }, values, frame, stroke) {
   const known = values.filter(Number.isFinite);
-  if (!known.length) return;
+  // A tracked fix has no chains, and of many targets' chains only some are recorded.
+  if (!known.length) return pen.text(rounds.length ? "none recorded" : "", [pen.width / 2, pen.height / 2], {});
   const [left, right, top, bottom] = [
     LEFT * pen.em,
     pen.width - RIGHT * pen.em,
