@@ -1,5 +1,6 @@
 """What a solve gives. These models are the JSON of `--json` and `GET /result`, and the Python API's results."""
 
+import math
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -52,6 +53,11 @@ class Solution(BaseModel):
     rounds: int | None = Field(default=None, description="How many rounds that solve took.")
     feasible: bool | None = Field(default=None, description="Whether x meets every constraint; null if there are none.")
     violation: float | None = Field(default=None, description="The most that x misses a constraint by, in its unit.")
+
+    @property
+    def deviations(self) -> list[float]:
+        """The standard deviation along each axis, if there is a covariance. Rounding can leave a variance below 0."""
+        return [math.sqrt(max(row[axis], 0.0)) for axis, row in enumerate(self.covariance or ())]
 
 
 class Fix(Solution):

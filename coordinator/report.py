@@ -124,7 +124,7 @@ def _verdict(solution: Solution, good: str) -> str:
 def _figures(solution: Solution, *, shown: bool) -> list[str]:
     if not shown:
         return [""] * 4
-    errors = ", ".join(f"{math.sqrt(abs(row[axis])):.2g}" for axis, row in enumerate(solution.covariance or ()))
+    errors = ", ".join(f"{spread:.2g}" for spread in solution.deviations)
     r95 = "" if solution.r95 is None else f"{float(f'{solution.r95:.2g}'):g}"
     met = "" if solution.feasible is None else "met" if solution.feasible else f"missed by {solution.violation:.3g}"
     return [errors, r95, _cost(solution.cost, solution), met]

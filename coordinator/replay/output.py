@@ -1,7 +1,6 @@
 """Fixes as CSV, and a summary of them."""
 
 import csv
-import math
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -30,8 +29,7 @@ class FixWriter:
             row |= {"sensors": fix.sensors, "set_aside": fix.set_aside, "warnings": cell(" ".join(fix.notes))}
             if solution := fix.solution:
                 row |= {axis: f"{value:.12g}" for axis, value in zip(self._axes, solution.x, strict=True)}
-                for index, variances in enumerate(solution.covariance or ()):
-                    row[f"std_{self._axes[index]}"] = f"{math.sqrt(variances[index]):.4g}"
+                row |= {f"std_{self._axes[at]}": f"{spread:.4g}" for at, spread in enumerate(solution.deviations)}
                 row |= {"cost": f"{solution.cost:.6g}", "offset": solution.offset and f"{solution.offset:.6g}"}
                 row["r95"] = solution.r95 and f"{solution.r95:.4g}"
             self._writer.writerow(row)

@@ -166,3 +166,10 @@ def test_a_ship_is_tracked_and_smoothed_across_the_date_line():
         found = np.array([fix.x for fix in each])
         assert rms(geod.inv(lon, lat, found[:, 1], found[:, 0])[2][10:]) < limit
     assert fixes[-1].velocity == pytest.approx([8 * np.cos(np.radians(80)), 8 * np.sin(np.radians(80))], abs=0.1)
+
+
+def test_a_pinned_height_never_gains_a_variance():
+    sensors, path = np.c_[HALL, [30, 20, 36, 22, 35]], np.c_[walk(30), np.full(30, 1.8)]
+    topology = site(sensors, region=[[0, 20], [0, 15], [1.8, 1.8]])
+    fixes = follow(topology, ranges(path, sensors))
+    assert {(fix.x[2], *fix.covariance[2]) for fix in fixes + smooth(topology, fixes)} == {(1.8, 0, 0, 0)}

@@ -116,7 +116,9 @@ def correct(prior: Bank, about: Array, information: Array, pull: Array) -> tuple
     # This form needs no inverse of the covariance, which is singular on a pinned axis.
     gain = prior.covariances @ information + _patterns(0, len(pull))[0]
     covariances = np.linalg.solve(gain, prior.covariances)
-    covariances = (covariances + covariances.transpose(0, 2, 1)) / 2
+    # Pivoting leaks rounding into that axis, and could leave it a variance below 0.
+    free = prior.covariances[0].diagonal() > 0
+    covariances = (covariances + covariances.transpose(0, 2, 1)) * (0.5 * (free[:, None] & free))
     apart = prior.means - about
     left = pull - apart @ information
     steps = (covariances @ left[:, :, None])[:, :, 0]
