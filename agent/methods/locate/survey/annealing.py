@@ -17,6 +17,7 @@ from agent.methods.base import Steps
 from agent.methods.locate.survey import starts
 from agent.methods.locate.survey.distances import Distances
 from agent.methods.locate.survey.folds import folded, mirrored
+from agent.methods.locate.survey.frame import laid_over
 from agent.methods.locate.survey.layout import Layout
 from agent.methods.locate.survey.noise import Noise
 from agent.methods.locate.survey.public import alike
@@ -125,14 +126,15 @@ class Annealing:
 
 @alike
 def _tied_with(layout: Layout, chains: Chains, margin: float) -> Array:
-    """The best chain, and one of each other shape that fits as well. They go along, so that no tie is forgotten."""
+    """The best chain, and one of each other layout that fits as well. They go along, so that no tie is forgotten."""
     order = np.argsort(chains.cost, kind="stable")
     x = chains.x[order[chains.cost[order] <= chains.cost.min() + margin]]
-    # Distances to a few sensors tell shapes apart, however they are turned.
-    shapes = np.linalg.norm(x[:, :, None] - x[:, None, :: max(len(layout.known) // 8, 1)], axis=-1)
+    # Places are compared and not distances, which are the same in a mirror image and nearly so in a narrow site.
+    every = np.ones(len(layout.known), dtype=bool)
+    places = np.array([laid_over(layout, x[0], chain, every) for chain in x])
     kept = [0]
     for chain in range(1, len(x)):
-        kept += [chain] * bool(np.abs(shapes[kept] - shapes[chain]).max((1, 2)).min() > 3 * np.sqrt(margin))
+        kept += [chain] * bool(np.abs(places[kept] - places[chain]).max((1, 2)).min() > 3 * np.sqrt(margin))
     return np.asarray(x[kept[: FOLDS[1]]])
 
 
