@@ -16,11 +16,11 @@ from scipy.sparse import coo_matrix
 from agent.arrays import Array
 from agent.assemble import make_method
 from agent.methods.base import Method, Share, Steps, T, Task
-from agent.methods.locate.survey.census import Census
+from agent.methods.locate.survey.adjustment import Adjustment
 from agent.methods.locate.survey.chart import Chart
 from agent.methods.locate.survey.distances import Distances
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.work import Work
+from agent.methods.locate.survey.roll import Census
 from agent.readings import SURVEY, Reading
 from agent.results import Solution
 from agent.topology import Ensemble, build
@@ -106,9 +106,11 @@ def pooled(case: Case, known: int, noise: float, seed: int) -> tuple[float, int]
     held, rows = np.arange(count) < known, np.arange(len(case.pairs))
     layout = Layout(case.pairs, np.ones(len(rows)), held, chart.inward(case.truth) * held[:, None])
     census = Census((), np.arange(count), layout, chart, case.truth * held[:, None], None, rows < 0, framed=True)
-    work = Work(census, Distances(rows, case.measured / chart.unit), Task(()), Ensemble(noise=noise), seed, False)
+    adjustment = Adjustment(
+        census, Distances(rows, case.measured / chart.unit), Task(()), Ensemble(noise=noise), seed, False
+    )
     with np.errstate(all="ignore"):
-        outcomes, sums = in_lockstep({"all": work.run()})
+        outcomes, sums = in_lockstep({"all": adjustment.run()})
     return float((case.errors(chart.outward(outcomes["all"][1].x[0, known:])) ** 2).sum()), sums
 
 

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from agent.methods.locate.survey.noise import Noise
+from agent.methods.locate.survey.variance import Noise
 from agent.readings import Reading
 from tests.support.surveys import ROOM, Agents, joined, measured, said, statuses, surveyed, worst
 

@@ -15,13 +15,13 @@ import numpy as np
 from agent.arrays import Array
 from agent.methods.base import Steps
 from agent.methods.locate.survey import starts
+from agent.methods.locate.survey.alike import alike
 from agent.methods.locate.survey.distances import Distances
 from agent.methods.locate.survey.folds import folded, mirrored
 from agent.methods.locate.survey.frame import laid_over
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.noise import Noise
-from agent.methods.locate.survey.public import alike
 from agent.methods.locate.survey.relax import Chains, relax
+from agent.methods.locate.survey.variance import Noise
 from agent.topology import Ensemble
 
 LIFT, FLATTEN, PIN, ANNEAL = range(4)

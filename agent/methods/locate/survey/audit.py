@@ -10,12 +10,12 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.methods.base import Steps, add_up
-from agent.methods.locate.survey.census import Census
+from agent.methods.locate.survey.alike import alike, ranked
 from agent.methods.locate.survey.distances import Distances
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.noise import FINEST, Noise
-from agent.methods.locate.survey.public import alike, ranked
 from agent.methods.locate.survey.rigidity import Rigidity, rigidity
+from agent.methods.locate.survey.roll import Census
+from agent.methods.locate.survey.variance import FINEST, Noise
 
 # Scores are counted in bins that are this many to a doubling.
 BINS, PER_OCTAVE = 256, 4

@@ -3,8 +3,8 @@
 import numpy as np
 
 from agent.arrays import Array, Mask
+from agent.methods.locate.survey.alike import alike, ranked
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.public import alike, ranked
 
 # A group is grown from every sensor up to this size, and from only so many of them beyond it.
 SMALL, LARGE_GROUPS = 8, 24

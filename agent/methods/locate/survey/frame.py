@@ -10,8 +10,8 @@ from itertools import combinations
 import numpy as np
 
 from agent.arrays import Array, Mask
+from agent.methods.locate.survey.alike import alike
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.public import alike
 from agent.methods.locate.survey.rigidity import rigidity
 
 # A sensor is passed over unless it stands out of the line or plane so far by this share of the most that any does.

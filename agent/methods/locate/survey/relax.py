@@ -9,10 +9,10 @@ import numpy as np
 from agent.arrays import Array, Mask
 from agent.errors import SolveError
 from agent.methods.base import OUT_OF_STEP, Steps, add_up
+from agent.methods.locate.survey.alike import alike
 from agent.methods.locate.survey.distances import Distances
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.noise import FINEST
-from agent.methods.locate.survey.public import alike
+from agent.methods.locate.survey.variance import FINEST
 
 FIRST_DAMPING, LEAST_DAMPING = 0.05, 1e-6
 # The damping changes by one of these factors, as a step gains less or more than these shares of what was expected.

@@ -6,8 +6,8 @@ import numpy as np
 
 from agent.arrays import Array, Mask
 from agent.draws import generator
+from agent.methods.locate.survey.alike import alike
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.public import alike
 
 # Keeps the error finite in a direction that is held only to second order, as across a plane that all sensors lie in.
 SOFTEST = 1e-6

@@ -4,9 +4,9 @@ import numpy as np
 
 from agent.arrays import Array, Mask
 from agent.draws import generator
+from agent.methods.locate.survey.alike import alike, ranked
 from agent.methods.locate.survey.folds import foldable, mirrored
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.public import alike, ranked
 from agent.methods.locate.survey.relax import tied
 
 

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 from agent.methods.base import Method, Outcome, Steps, Task
-from agent.methods.locate.survey.census import Roll
-from agent.methods.locate.survey.site import Site
+from agent.methods.locate.survey.adjustment import Adjustment
+from agent.methods.locate.survey.roll import Roll
 from agent.methods.locate.survey.verdict import judge
-from agent.methods.locate.survey.work import Work
+from agent.methods.locate.survey.widening import Site
 from agent.problems.sensing import Sensor
 from agent.readings import SURVEY
 from agent.topology import Ensemble, Ranging, Topology
@@ -40,10 +40,10 @@ class Surveying:
             self._site, self._placed = None, self._entry.position is not None
             return Outcome("waiting")
         census, own = called
-        work = Work(census, own, task, self._settings, self._seed, self._problem.learn_offset)
-        layout, chains = yield from work.run()
-        verdict = judge(work.audit, layout, chains, self._problem.region)
-        work.finish(verdict.x, chains)
+        adjustment = Adjustment(census, own, task, self._settings, self._seed, self._problem.learn_offset)
+        layout, chains = yield from adjustment.run()
+        verdict = judge(adjustment.audit, layout, chains, self._problem.region)
+        adjustment.finish(verdict.x, chains)
         if layout.dimension != self.sensor.space.dimension:
             self.sensor = Sensor(self._problem, self._entry, layout.dimension)
             self.inner = self._locator(self.sensor)

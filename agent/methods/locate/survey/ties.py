@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agent.arrays import Array, Mask
+from agent.methods.locate.survey.alike import alike
 from agent.methods.locate.survey.frame import Frame, laid_over
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.public import alike
 from agent.methods.locate.survey.relax import Chains
 from agent.methods.locate.survey.rigidity import rigidity
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from agent.arrays import Array, Mask
 from agent.methods.locate.radius import radius95
+from agent.methods.locate.survey.alike import alike
 from agent.methods.locate.survey.audit import COARSE, Audit, room
 from agent.methods.locate.survey.frame import covariance
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.noise import GUESS, Noise
-from agent.methods.locate.survey.public import alike
 from agent.methods.locate.survey.relax import Chains
 from agent.methods.locate.survey.rigidity import rigidity
-from agent.methods.locate.survey.site import Site
 from agent.methods.locate.survey.ties import Ties, elsewhere, ties
+from agent.methods.locate.survey.variance import GUESS, Noise
+from agent.methods.locate.survey.widening import Site
 from agent.results import Alternative, FixStatus, Solution
 
 MAX_ALTERNATIVES = 4

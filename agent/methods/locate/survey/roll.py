@@ -11,10 +11,10 @@ from agent.arrays import Array, Mask
 from agent.errors import SolveError
 from agent.limits import MAX_SURVEY_DISTANCES, MAX_SURVEYED
 from agent.methods.base import UNSET, State, Steps, Task, add_up
+from agent.methods.locate.survey.alike import alike
 from agent.methods.locate.survey.chart import Chart, Tangent
 from agent.methods.locate.survey.distances import Distances
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.public import alike
 from agent.topology import Topology
 
 

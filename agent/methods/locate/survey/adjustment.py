@@ -9,11 +9,11 @@ from agent.methods.base import Steps, Task
 from agent.methods.locate.survey import starts
 from agent.methods.locate.survey.annealing import PIN, Annealing, Progress
 from agent.methods.locate.survey.audit import Audit
-from agent.methods.locate.survey.census import Census, remembered
 from agent.methods.locate.survey.distances import Distances
 from agent.methods.locate.survey.layout import Layout
-from agent.methods.locate.survey.noise import FINEST
 from agent.methods.locate.survey.relax import Chains
+from agent.methods.locate.survey.roll import Census, remembered
+from agent.methods.locate.survey.variance import FINEST
 from agent.topology import Ensemble
 
 # How often suspects may be left out, and how often the survey may be solved again in all.
@@ -22,7 +22,7 @@ ACCUSATIONS, REVIEWS = 12, 20
 WORSE, BENT = 3.0, 0.3
 
 
-class Work:
+class Adjustment:
     def __init__(self, census: Census, own: Distances, task: Task, settings: Ensemble, seed: int, offset: bool) -> None:
         self._census, self._own, self._task, self._state = census, own, task, dict(task.state or {})
         self._annealing = Annealing(settings, seed, census.sigma, self._keep)

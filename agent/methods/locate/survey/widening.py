@@ -13,7 +13,7 @@ import numpy as np
 
 from agent.arrays import Array, Mask
 from agent.methods.locate.radius import radius95
-from agent.methods.locate.survey.census import Census
+from agent.methods.locate.survey.roll import Census
 from agent.results import FixStatus, Solution
 
 
