@@ -85,11 +85,13 @@ def kicked(layout: Layout, x: Array, strain: Array, count: int, size: float, see
     folds = foldable(layout, x)[: 4 * len(x)]
     hinges = (folds @ near) & ~folds
     creased = (hinges @ strain / hinges.sum(1) ** 2 + 1e-30) ** 2
-    chains = np.repeat(x[None], count, 0)
+    # A group is close along the pairs. One that is close in space would take both layers of a fold.
+    paths, chains = _paths(layout, layout.sight(x)[0]), np.repeat(x[None], count, 0)
     for number, chain in enumerate(chains):
-        centre = x[rng.choice(free, p=odds / odds.sum())] + 0.3 * rng.standard_normal(x.shape[1])
+        centre = rng.choice(free, p=odds / odds.sum())
+        centre = rng.choice(np.append(np.flatnonzero(near[centre]), centre))
         group = np.zeros(len(x), dtype=bool)
-        group[free[ranked(np.linalg.norm(x[free] - centre, axis=1))[: round(len(free) ** rng.random())]]] = True
+        group[free[ranked(paths[centre, free])[: round(len(free) ** rng.random())]]] = True
         if number % 4 == 3 and len(folds):
             group = folds[rng.choice(len(folds), p=creased / creased.sum())]
         if number % 2:
