@@ -21,6 +21,8 @@ class Claim(NamedTuple):
     version: int
     boot: int
     hears: bool
+    after: int = 0
+    """The digest of the last sum that it took before it left. An answer from any other may hold a reading of its."""
 
 
 Claims = dict[str, Claim]

@@ -82,7 +82,7 @@ class Group:
             self.stale, self._idle = True, 0
 
     def leave(self) -> None:
-        self.hearers.claim(False)
+        self.hearers.claim(False, after=self.plans.kept.rank[1])
         self.plans.withdraw()
         self.estimate, self.solve = None, None
         self.wanted = self.held = False
@@ -158,17 +158,18 @@ class Group:
         self.stale = False
         if plans.own is not self._chosen:
             self._chosen, self._index, kept = plans.own, 0, plans.kept
-            unheard = name not in kept.members or kept.members[name].boot != self._around.boot
+            unheard = kept.members.get(name) != living[name]
             if unheard and not self.held and (self.permanent or self._context.readings(self.target)):
                 self.wanted = True
             self.wanted |= kept.unfinished or (not self._context.track and self._bereft())
 
     def _bereft(self) -> bool:
-        """Whether the last answer counts on an agent that has since been lost."""
-        claims, members = self.hearers.claims, self._around.membership.view.members
+        """Whether the last answer counts on an agent that has since been lost, or has gone on without these."""
+        kept, members = self.plans.kept, self._around.membership.view.members
+        claims = kept.members | self.hearers.claims
         return any(
-            name not in members or claims.get(name, claim).boot != claim.boot
-            for name, claim in self.plans.kept.members.items()
+            name not in members or (claims[name] != claim and claims[name].after != kept.rank[1])
+            for name, claim in kept.members.items()
         )
 
     def _start(self, exchange: Exchange, now: float) -> None:

@@ -29,11 +29,11 @@ class Hearers:
         name = self._around.name
         return Hearing(self._target, {name: self.claims[name]}, self.hears)
 
-    def claim(self, hears: bool, above: int = 0) -> None:
+    def claim(self, hears: bool, above: int = 0, after: int = 0) -> None:
         around = self._around
         before = self.claims[around.name].version if around.name in self.claims else 0
         # The round sets it above the claims of this agent's earlier spells, which it has forgotten.
-        claim = Claim(max(before, above, around.clock.round) + 1, around.boot, hears)
+        claim = Claim(max(before, above, around.clock.round) + 1, around.boot, hears, after)
         self.hears, self.claims = hears, self.claims | {around.name: claim}
         self.news[around.name] = claim
         self._called &= not hears

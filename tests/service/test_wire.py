@@ -21,7 +21,7 @@ seeded = settings(derandomize=True, deadline=None, max_examples=40, database=Non
 integers, counts, flags = st.integers(0, 2**62), st.integers(0, 2**31), st.booleans()
 names = st.text(st.characters(codec="utf-8"), max_size=8)
 finite = st.floats(allow_nan=False, allow_infinity=False)
-claims = st.dictionaries(names, st.builds(f.Claim, integers, integers, flags), max_size=2)
+claims = st.dictionaries(names, st.builds(f.Claim, integers, integers, flags, integers), max_size=2)
 points = arrays.arrays(float, arrays.array_shapes(min_dims=2, max_dims=2, max_side=3), elements=finite)
 paths = st.lists(names, max_size=2).map(tuple)
 
@@ -46,7 +46,7 @@ messages = st.one_of(
     st.builds(f.Records, st.dictionaries(names, st.builds(f.Record, integers, paths), max_size=2)),
     st.builds(f.Hearing, names, claims, flags),
     st.builds(f.Close, names, integers, claims),
-    st.builds(f.Call, names, st.none() | st.builds(f.Claim, integers, integers, flags), paths),
+    st.builds(f.Call, names, st.none() | st.builds(f.Claim, integers, integers, flags, integers), paths),
     st.builds(f.Introduction, names, claims, paths),
     st.builds(f.Wake, names, integers, integers),
     st.builds(f.Nudge, integers),
