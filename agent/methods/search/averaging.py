@@ -9,8 +9,8 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.methods.base import Steps
-from agent.methods.search.descent import unblocked
-from agent.methods.search.view import View
+from agent.methods.search.bfgs import unblocked
+from agent.methods.search.coordinates import View
 
 # The half-widths tried for differences, as fractions of the region.
 WIDTHS = np.geomspace(1e-3, 0.2, 10)

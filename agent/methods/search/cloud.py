@@ -11,8 +11,8 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.methods.base import Steps
-from agent.methods.search.landscape import ROUNDING
-from agent.methods.search.view import View
+from agent.methods.search.coordinates import View
+from agent.methods.search.oracle import ROUNDING
 
 WIDEST = 0.5
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.methods.base import Steps
-from agent.methods.search.landscape import ROOM, ROUNDING, Landscape
-from agent.methods.search.view import View
+from agent.methods.search.coordinates import View
+from agent.methods.search.oracle import ROOM, ROUNDING, Landscape
 
 # At an effort of 1, how many points may be tried before the cost is taken to be nowhere finite.
 HOPE = 20_000

@@ -10,14 +10,14 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.methods.base import NOTHING, Steps
+from agent.methods.search.bfgs import Ends, descend
 from agent.methods.search.cloud import Cloud, anneal
-from agent.methods.search.descent import Ends, descend
+from agent.methods.search.coordinates import CENTRAL_STEP, View
 from agent.methods.search.lagrange import descend_within, tangent_axes
-from agent.methods.search.landscape import ROOM, ROUNDING, Landscape
-from agent.methods.search.minima import Minima
 from agent.methods.search.notes import Notes
+from agent.methods.search.oracle import ROOM, ROUNDING, Landscape
 from agent.methods.search.scan import POINTS_ON_A_LINE, hills, natural_axes, scan
-from agent.methods.search.view import CENTRAL_STEP, View
+from agent.methods.search.wells import Minima
 from agent.topology.schema import Ensemble
 
 # At an effort of 1: how many generations in a row may find nothing deeper, and how many there may be in all.

@@ -9,13 +9,13 @@ import numpy as np
 from agent.arrays import Array, Mask
 from agent.methods.base import Steps
 from agent.methods.search.averaging import settle
-from agent.methods.search.descent import Ends, descend
+from agent.methods.search.bfgs import Ends, descend
+from agent.methods.search.coordinates import View
 from agent.methods.search.ladder import Bottom, refine
 from agent.methods.search.lagrange import descend_within, restore
-from agent.methods.search.landscape import ROOM, ROUNDING, Landscape, Spent
-from agent.methods.search.minima import Minima
+from agent.methods.search.oracle import ROOM, ROUNDING, Landscape, Spent
 from agent.methods.search.scan import clearly_positive, hills, separated
-from agent.methods.search.view import View
+from agent.methods.search.wells import Minima
 
 FINALISTS, NOISY_FINALISTS = 10, 4
 TOLERANCE = 1e-11

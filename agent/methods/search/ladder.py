@@ -10,10 +10,10 @@ import numpy as np
 
 from agent.arrays import Array, Indices
 from agent.methods.base import Steps
+from agent.methods.search.bfgs import descend
 from agent.methods.search.cloud import Cloud, anneal
-from agent.methods.search.descent import descend
-from agent.methods.search.landscape import ROOM, Landscape
-from agent.methods.search.view import View
+from agent.methods.search.coordinates import View
+from agent.methods.search.oracle import ROOM, Landscape
 
 PASSES = 8
 # A window is worth a search of its own if it is narrower than this share of the region.

@@ -6,8 +6,8 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.methods.base import Steps
-from agent.methods.search.descent import SAME, Ends, descend
-from agent.methods.search.view import View
+from agent.methods.search.bfgs import SAME, Ends, descend
+from agent.methods.search.coordinates import View
 
 PASSES = 8
 # A chain's weight grows by this factor after a pass that does not cut its breach to a quarter.

@@ -7,15 +7,15 @@ import numpy as np
 from agent.arrays import Array
 from agent.draws import generator
 from agent.methods.base import NOTHING, Outcome, Share, Steps, Task, add_up
+from agent.methods.search.coordinates import View
 from agent.methods.search.finish import MEASUREMENTS, Finish, average, judge, patience
 from agent.methods.search.journal import Journal
 from agent.methods.search.lagrange import restore
-from agent.methods.search.landscape import Landscape, Spent
 from agent.methods.search.notes import CLOSE, EXPLORE, FINISH, Notes
+from agent.methods.search.oracle import Landscape, Spent
 from agent.methods.search.resume import known, marks, rescale, resume
 from agent.methods.search.stages import Stages
 from agent.methods.search.term import Term
-from agent.methods.search.view import View
 from agent.problems.axes import Axes
 from agent.problems.objective import Objective
 from agent.results import Alternative, Solution

@@ -6,12 +6,12 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.methods.base import State, Steps, Task
+from agent.methods.search.coordinates import View
 from agent.methods.search.explore import PATIENCE, full_size
 from agent.methods.search.journal import Journal
-from agent.methods.search.landscape import Landscape
-from agent.methods.search.minima import Minima
 from agent.methods.search.notes import Notes
-from agent.methods.search.view import View
+from agent.methods.search.oracle import Landscape
+from agent.methods.search.wells import Minima
 
 # How many of the known minima are tried on another landscape.
 SEEDS = 16

@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.arrays import Array, Mask
 from agent.methods.base import Steps
-from agent.methods.search.view import View
+from agent.methods.search.coordinates import View
 
 # Samples on a line: evenly from edge to edge, and on each side from 0.1% to 10% of the region in even ratios.
 EVEN, NEAR = 48, 10

@@ -7,16 +7,16 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.methods.base import NOTHING, Steps
-from agent.methods.search.descent import SAME, descend
+from agent.methods.search.bfgs import SAME, descend
+from agent.methods.search.coordinates import View
 from agent.methods.search.examine import examine, nested, notice_noise, sample
 from agent.methods.search.explore import STEPS, TOLERANCE, Explorer
 from agent.methods.search.finish import bottom, candidates, patience, polish
 from agent.methods.search.ladder import climb, refine, window
 from agent.methods.search.lagrange import descend_within
-from agent.methods.search.landscape import Landscape
-from agent.methods.search.minima import Minima
 from agent.methods.search.notes import CLOSE, EXAMINE, EXPLORE, FINISH, SCOUT
-from agent.methods.search.view import View
+from agent.methods.search.oracle import Landscape
+from agent.methods.search.wells import Minima
 from agent.topology.schema import Ensemble
 
 # At an effort of 1, a region of whole numbers with no more points than this is tried in full.

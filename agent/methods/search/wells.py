@@ -3,8 +3,8 @@
 import numpy as np
 
 from agent.arrays import Array, Mask
-from agent.methods.search.descent import SAME
-from agent.methods.search.landscape import ROUNDING
+from agent.methods.search.bfgs import SAME
+from agent.methods.search.oracle import ROUNDING
 
 KEPT = 64
 # A point where no descent settled is dropped if a cheaper one is this close along every axis.

@@ -4,7 +4,7 @@ import numpy as np
 
 from agent.arrays import Array, Indices, Mask
 from agent.methods.base import Steps
-from agent.methods.search.landscape import Landscape
+from agent.methods.search.oracle import Landscape
 
 # Of finite differences on one side and on both: near the square root and the cube root of the machine's precision.
 ONE_SIDED_STEP, CENTRAL_STEP = 2e-8, 2e-6

@@ -10,8 +10,8 @@ import numpy as np
 
 from agent.arrays import Array, Indices, Mask
 from agent.methods.base import Steps
-from agent.methods.search.landscape import ROUNDING
-from agent.methods.search.view import View
+from agent.methods.search.coordinates import View
+from agent.methods.search.oracle import ROUNDING
 
 # Of the region: short enough to stay in the well where a chain starts.
 FIRST_STEP = 0.01
