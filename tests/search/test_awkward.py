@@ -82,6 +82,22 @@ def test_a_curve_fit_that_overflows(half):
     assert (solution.x, solution.ambiguous) == (pytest.approx([100, 400, 20]), False)
 
 
+def test_a_cost_that_is_finite_only_where_every_coordinate_is_positive():
+    solution = solve(lambda x: (x * np.log(x)).sum(1), box(20, 10), budget=3000)
+    assert solution.x == pytest.approx([1 / np.e] * 20, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rate_is_found_although_nearly_all_of_its_range_is_a_plateau(seed):
+    t = np.linspace(70, 800, 14)
+
+    def f(p):
+        return ((p[:, :1] * np.expm1(-p[:, 1:] * t) - 240 * np.expm1(-5.5e-3 * t)) ** 2).sum(1)
+
+    solution = solve(f, [[0, 1e4]] * 2, seed, effort=0.1)
+    assert (solution.x, solution.ambiguous) == (pytest.approx([240, 5.5e-3]), False)
+
+
 @pytest.mark.parametrize(
     ("f", "region", "answer"),
     [

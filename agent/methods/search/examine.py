@@ -32,6 +32,10 @@ def sample(land: Landscape, window: Array, rng: np.random.Generator, count: int)
     u = rng.uniform(0.01, 0.99, (count, land.d))
     # In many dimensions nearly all of a box is near its faces, and users put their answers inside.
     u[::3] = 0.5 + (u[::3] - 0.5) * rng.random((len(u[::3]), 1))
+    if land.notes.points and land.notes.cost == np.inf:
+        # Many costs are finite only where all the coordinates are alike: all positive, say, or all small.
+        level = rng.random((len(u[1::3]), 1))
+        u[1::3] = level + (u[1::3] - level) * rng.random(level.shape) ** 2
     z = View.cube(land, window).place(u)
     [table] = yield from land.table(z)
     finite = table[:, 0] < np.inf

@@ -30,6 +30,10 @@ GROWTH = 3
 NATURAL_AXES = 100
 # An axis with this many whole numbers is first descended as if it had all the others too.
 MANY_VALUES = 100
+# Small starts are up to this many powers of ten nearer to 0. Descents in the window resolve no more.
+DECADES = 6
+# How many axes a generation tries for a way off a plateau.
+PLATEAU_AXES = 10
 
 
 def full_size(notes: Notes) -> int:
@@ -80,6 +84,10 @@ class Explorer:
         if many or (self._noise and not notes.generation and len(self.minima.costs)):
             guided.append((yield from self._kicked(3 * chains // 4 * bool(many), wide=share > 0.1 and bool(many))))
         fresh = yield from self._fresh(max(1, chains // 4) if many else chains)
+        if many and share > 0.1:
+            guided.append((yield from self._small(ceil(chains / 8))))
+        if self._noise and len(self.minima.costs) and (share > 0.1 if many else notes.generation == 1):
+            guided.append((yield from self._off_plateau()))
         ends, deeper = yield from self.descend(np.vstack([fresh, *guided]), STEPS)
         points, costs, settled, _ = ends.of(slice(len(fresh)))
         if len(fresh):
@@ -113,6 +121,33 @@ class Explorer:
             costs = yield from view.costs(points)
         points, costs, plain = points[costs < np.inf], costs[costs < np.inf], (count + notes.generation % 2) // 2
         return np.vstack([points[:plain], points[plain:][np.argsort(costs[plain:], kind="stable")[: count - plain]]])
+
+    def _shrunk(self, points: Array, decades: Array) -> Array:
+        """The points, so many powers of ten nearer to 0 along each plain axis that reaches it."""
+        zero = -self._view.origin / self._view.width
+        shrinks, zero = (zero > -1e-3) & (zero < 1 + 1e-3) & ~self._land.axes.log, self._view.clip(zero)
+        return np.where(shrinks & (decades > 0), zero + (points - zero) * 0.1**decades, points)
+
+    def _small(self, count: int) -> Steps[Array]:
+        """Starts whose coordinates have any order of magnitude, for bounds that were only guessed."""
+        rng, shape = self._rng, (16 * count, self._view.d)
+        # Some rows shrink alike along every axis, and the others by a factor for each.
+        decades = DECADES * np.where(rng.random((shape[0], 1)) < 0.5, rng.random((shape[0], 1)), rng.random(shape))
+        points = rng.random(shape)
+        return self._cheapest(self._shrunk(points, decades), points, count, np.inf)
+
+    def _off_plateau(self) -> Steps[Array]:
+        """A better start with one coordinate far smaller. Where a rate is much too large, no slope leads there."""
+        rng, d, best = self._rng, self._view.d, self.minima.points[0]
+        steps = np.arange(DECADES + 3)[:, None, None] + rng.random()
+        decades = (steps * (rng.permutation(d)[:PLATEAU_AXES, None] == np.arange(d))).reshape(-1, d)
+        return self._cheapest(self._shrunk(best, decades), best, 1, self.minima.record)
+
+    def _cheapest(self, points: Array, before: Array, count: int, limit: float) -> Steps[Array]:
+        """Of the points that differ from `before`, the cheapest few that cost less than `limit`."""
+        points = points[(points != before).any(axis=1)]
+        costs = (yield from self._view.costs(points)) if len(points) else NOTHING
+        return points.take(np.argsort(costs, kind="stable")[: min(count, int((costs < limit).sum()))], axis=0)
 
     def _anneal(self, share: float) -> Steps[Array]:
         """Where one wide cloud and several narrow ones end. Each narrow one keeps to the funnel that it starts in."""

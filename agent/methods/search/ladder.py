@@ -3,6 +3,7 @@
 The region says little about them: a user with no bounds writes very wide ones.
 """
 
+from itertools import product
 from math import ceil, log10
 from typing import NamedTuple
 
@@ -62,8 +63,9 @@ class Ladder(NamedTuple):
         powers, reach = self.powers, np.full(len(self.point), np.nan)
         # Rounding looks like a feature too, but has no steady slope within it.
         steady = (np.abs(np.diff(powers)) < 0.3) & (powers[:, 1:] > 0.5)
-        for axis, row in enumerate(powers):
-            odd = np.flatnonzero(np.abs(row - row[0]) > 0.3)
+        # A faint feature counts where there is no clear one.
+        for change, (axis, row) in product((0.03, 0.3), enumerate(powers)):
+            odd = np.flatnonzero(np.abs(row - row[0]) > change)
             if len(odd) and (steady[axis, odd[0] : -1] & steady[axis, odd[0] + 1 :]).any():
                 reach[axis] = 3 * self.distances[axis, odd[0]]
         if np.isnan(reach).all():

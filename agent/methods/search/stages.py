@@ -124,7 +124,11 @@ class Stages:
         # With gradients, a descent gets nearer the bottom than its cost can show.
         if end.cost <= notes.cost + end.ladder.rounding:
             notes.best, notes.cost, notes.breach = end.point, min(end.cost, notes.cost), 0.0
-        for box in () if notes.cut_short else (window(land, notes.best, end.ladder.features()), self._region):
+        reach = end.ladder.features()
+        if land.term.constrained:
+            # The charges bend the cost at scales of their own, so only a region that dwarfs the answer is narrowed.
+            reach[np.abs(notes.best) > 1e-2 * land.axes.width] = np.inf
+        for box in () if notes.cut_short else (window(land, notes.best, reach), self._region):
             if len(notes.explored) < WINDOWS and not any(self._covers(old, box) for old in notes.explored):
                 yield from self._enter(box, notes.best[None])
                 return
