@@ -1,6 +1,7 @@
 """The examples' answers, and what their comments claim, against a central solver."""
 
-from itertools import product
+import runpy
+from itertools import chain, product
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.optimize import minimize
 from agent.problems.objective import load_objective
 from agent.topology import load
 from coordinator.simulate import simulate
+from tests.support.search import solve
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -50,6 +52,24 @@ def test_power_allocation_beats_descent_from_full_power():
     assert solution.x == pytest.approx(best.x, abs=1e-2)
     assert np.count_nonzero(solution.x) == 4
     assert descent(topology, [100] * 6).fun > solution.cost + 1
+
+
+def test_dispatch_meets_the_demand_as_cheaply_as_any_choice_of_whole_megawatts():
+    topology = load(EXAMPLES / "dispatch/topology.yaml")
+    *plants, utility = params = [entry.params for entry in topology.agents.values()]
+    terms, rules = zip(*map(runpy.run_path(str(topology.folder / "model.py"))["make"], params), strict=True)
+
+    def cost(x):
+        return sum(term(x) for term in terms)
+
+    # Summed beforehand, since four agents would take four times as long.
+    solution = solve(cost, topology.problem.region, constraints=[*chain(*rules)], budget=25_000)
+    x = np.array(list(product(*(range(least, most + 1) for least, most in (plant["limits"] for plant in plants[1:])))))
+    x = np.column_stack([utility["demand"] - x.sum(1), x]).astype(float)
+    x = x[(plants[0]["limits"][0] <= x[:, 0]) & (x[:, 0] <= plants[0]["limits"][1])]
+    assert solution.x == pytest.approx(x[cost(x).argmin()], abs=0.01)
+    assert solution.feasible
+    assert sum(solution.x) == pytest.approx(utility["demand"], abs=1e-4)
 
 
 def test_an_objective_that_fails_stalls_the_network_with_the_users_line(tmp_path):
