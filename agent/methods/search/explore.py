@@ -147,7 +147,7 @@ class Explorer:
         """Of the points that differ from `before`, the cheapest few that cost less than `limit`."""
         points = points[(points != before).any(axis=1)]
         costs = (yield from self._view.costs(points)) if len(points) else NOTHING
-        return points.take(np.argsort(costs, kind="stable")[: min(count, int((costs < limit).sum()))], axis=0)
+        return np.asarray(points[np.argsort(costs, kind="stable")[: min(count, (costs < limit).sum())]])
 
     def _anneal(self, share: float) -> Steps[Array]:
         """Where one wide cloud and several narrow ones end. Each narrow one keeps to the funnel that it starts in."""
