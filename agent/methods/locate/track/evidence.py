@@ -9,7 +9,7 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.methods.locate.track import mixture, motion
-from agent.methods.locate.track.mixture import SLOTS, Lesson
+from agent.methods.locate.track.mixture import ECHO, EXPOSURE, LEAK, SLOTS, STRETCH, Lesson
 from agent.problems.sensing import Kind, Sensor
 from agent.readings import Reading
 
@@ -54,6 +54,8 @@ class Heard(NamedTuple):
     """Seconds since the prior's time."""
     sigma: float
     offset: float
+    lever: float
+    """What an error of this reading says of the ranges' stretch."""
     ear: Ear
 
 
@@ -113,11 +115,13 @@ class Site(NamedTuple):
 class Evidence:
     """Call `look` at each new state, then `share`. All errors are measured less predicted, in sigmas."""
 
-    def __init__(self, frame: Frame, sensor: Sensor, heard: list[Heard], usual: Usual, wild: bool) -> None:
+    def __init__(
+        self, frame: Frame, sensor: Sensor, distance: float, heard: list[Heard], usual: Usual, wild: bool
+    ) -> None:
         self._frame, self._heard, self._doubt, self._wild = frame, heard, sensor.doubt, wild
         self._usual, self._unusual = usual, 0.0
         self._space = motion.unbounded(sensor.space)
-        self._distance = math.dist(sensor.centre, self._space.embed(frame.x).tolist()) if heard else 0.0
+        self._distance = distance
         self._size = 2 * len(frame.x) + len(frame.unknowns)
         self._rows = np.zeros((0, self._size + 1))
         """For each reading, the slope of its prediction by the state, and its error."""
@@ -238,9 +242,11 @@ class Evidence:
             raw = error / (1 + (error / WILD) ** 2) + heard.offset / sigma
             shown = min(max(1 - sigma * float(slopes[at] @ leak), 0.0), 1.0)
             settled = 1 - (1 - 1 / SLOW) ** ear.readings
-            lesson[2 * SLOTS] += raw * ear.slow
-            lesson[2 * SLOTS + 1] += shown * settled
-            errors[name] = errors.get(name, 0.0) + own * precision * (error - centre) * sigma
+            lesson[ECHO] += raw * ear.slow
+            lesson[EXPOSURE] += shown * settled
+            high = own * precision * (error - centre) * sigma
+            errors[name] = errors.get(name, 0.0) + high
+            lesson[STRETCH] += high * heard.lever
             new[name] = Ear(
                 mixture.reweighted(ear.weights, shares, ear.readings),
                 ear.readings + 1,
@@ -252,7 +258,7 @@ class Evidence:
             sigma = sigmas.get(kind) or ears[kind].sigma
             new[kind] = Ear(ear.weights, ear.readings, ear.slow, ear.wild, moved, sigma)
             off = moved.tolist()[:d]
-            for at, product in enumerate([one * other for one in off for other in off], 2 * SLOTS + 2):
+            for at, product in enumerate([one * other for one in off for other in off], LEAK):
                 lesson[at] += product * sigma * sigma
         return new, errors, lesson
 

@@ -21,6 +21,8 @@ SAME_EMISSION = 0.7
 OFFSET_MEMORY, USUAL_MEMORY = 150, 300
 # It is also drawn towards 0 this strongly, or it would wander wherever a move of the targets can make up for it.
 OFFSET_LEAK = 0.02
+# Over the distance to the sensors, the ranges' common stretch is expected to be this many times a sensor's own offset.
+STRETCHY = 2.0
 
 
 class Learned(NamedTuple):
@@ -50,11 +52,16 @@ class Follower:
         self._offsets: dict[str, float] = {}
         """By how much this sensor reads high, for each kind and whatever the target."""
         self._usual = Usual()
+        self._stretch = 0.0
+        """The share by which all ranges grow too fast with the distance."""
         learn = sensor.problem.learn_offset
         self.needs = {name: {u for u in kind.unknowns if learn or u != "offset"} for name, kind in sensor.kinds.items()}
         """The unknowns that each kind of reading depends on."""
 
-    def calibrate(self, learned: Learned) -> None:
+    def calibrate(self, learned: Learned, stretch: float) -> None:
+        """From a moment that is over: this sensor's part, and the `stretch` that all the sensors saw in it."""
+        if stretch:
+            self._stretch += (STRETCHY**2 * stretch - OFFSET_LEAK * self._stretch) / OFFSET_MEMORY
         if learned.offset is not None:
             usual, count = self._usual
             self._usual = Usual(usual + (learned.offset - usual) / min(1 + count / 4, USUAL_MEMORY), count + 1)
@@ -104,6 +111,9 @@ class Follower:
         blur = math.ulp(epoch) * sensor.problem.speed
         pace = clock.beat, clock.interval
         stage = staged(self.space, belief, course.habits, course.unknowns, noise.persistence, *pace, epoch, blur)
+        distance, scale = math.dist(sensor.centre, self.space.embed(belief.x).tolist()), course.habits.scale
+        # The stretch that is common to the sensors of a target is part of that target's offset.
+        further = min(distance - scale, scale)
         for reading in readings:
             name = reading.kind
             kind = sensor.kinds[name]
@@ -114,6 +124,10 @@ class Follower:
                     continue
             slot = SLOT[name] + (kind.sigma is not None)
             sigma = (kind.sigma or noise.guess.item(slot)) * math.sqrt(noise.variance.item(slot))
-            after, offset = when(reading) - course.time, self._offsets.get(name, 0.0)
-            heard.append(Heard(reading, kind, slot, after, sigma, offset, ears.get(name) or Ear()))
-        return stage, Evidence(stage.frame, sensor, heard, self._usual, any(ear.wild for ear in ears.values()))
+            after, offset, lever = when(reading) - course.time, self._offsets.get(name, 0.0), 0.0
+            if "offset" in self.needs[name]:
+                offset += self._stretch * further
+                lever = 0.0 if stage.frame.offset_at is None else further / scale**2
+            heard.append(Heard(reading, kind, slot, after, sigma, offset, lever, ears.get(name) or Ear()))
+        wild = any(ear.wild for ear in ears.values())
+        return stage, Evidence(stage.frame, sensor, distance, heard, self._usual, wild)

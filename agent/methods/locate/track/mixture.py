@@ -26,6 +26,8 @@ WEIGHT_MEMORY, WEIGHT_PRIOR = 100, 10
 SURPRISE = -6.0
 # Each kind has two sigmas: one for the sensors that state none, and a factor on those that are stated.
 SLOTS = 2 * len(KINDS)
+# Where a `Lesson`'s parts lie in a sum.
+ECHO, EXPOSURE, STRETCH, LEAK = range(2 * SLOTS, 2 * SLOTS + 4)
 # The degrees of freedom that a guess counts for, and a stated sigma.
 FIRST_FREEDOM = np.tile([0.2, 4.0], len(KINDS))
 # The degrees of freedom that sigma, and the share of the noise that lasts, are averaged over.
@@ -46,17 +48,19 @@ class Lesson(NamedTuple):
     """The products of errors with the errors before them."""
     exposure: float
     """What `echo` would be, if all of the noise lasted."""
+    stretch: float
+    """How much more the far sensors read long than the near ones, for each length by which they are further."""
     leak: Array
     """(d, d): the covariance of the position, if it did."""
 
     @staticmethod
     def size(d: int) -> int:
-        return 2 * SLOTS + 2 + d * d
+        return LEAK + d * d
 
     @classmethod
     def of(cls, total: Array, d: int) -> "Lesson":
-        echo, exposure = total[2 * SLOTS : 2 * SLOTS + 2].tolist()
-        return cls(total[:SLOTS], total[SLOTS : 2 * SLOTS], echo, exposure, total[2 * SLOTS + 2 :].reshape(d, d))
+        echo, exposure, stretch = total[ECHO:LEAK].tolist()
+        return cls(total[:SLOTS], total[SLOTS:ECHO], echo, exposure, stretch, total[LEAK:].reshape(d, d))
 
 
 class Noise(NamedTuple):

@@ -14,7 +14,7 @@ from agent.methods.locate.track import outcome
 from agent.methods.locate.track.course import Course, Habits, accustomed, named, new_belief
 from agent.methods.locate.track.evidence import Evidence
 from agent.methods.locate.track.follow import Follower, Learned
-from agent.methods.locate.track.mixture import Lesson, Noise
+from agent.methods.locate.track.mixture import STRETCH, Lesson, Noise
 from agent.methods.locate.track.moments import (
     AGREED,
     GAP,
@@ -77,7 +77,7 @@ class Turn:
         self._before, self._after = memory.base, memory.tip
         if not self._tip or self._clock != memory.clock:
             self._before, self._after, self._moment = memory.base.afresh(), memory.tip.afresh(), []
-        self._closed = Learned()
+        self._closed, self._stretch = Learned(), 0.0
         self._searched = self._kept.search
         self._voters, self._newest, self._needed = 0.0, -UNSET, 0
 
@@ -86,7 +86,7 @@ class Turn:
         memory = self._memory
         memory.inbox.file(self._post, self._high, self._moment)
         memory.base, memory.tip, memory.clock = self._before, self._after, self._clock
-        self._follower.calibrate(self._closed)
+        self._follower.calibrate(self._closed, self._stretch)
         # Until there is a track, each search starts from the last. One that checks a track starts from nothing.
         self._task.keep(
             Kept(Public(self._clock, self._watch, self._base, self._tip), None if self._tip else self._searched)
@@ -118,7 +118,7 @@ class Turn:
         self._moment, noise = self._readings(goes_on, jumped), self._tip.noise
         if not goes_on:
             self._close(self._tip)
-            noise = noise.taught(lesson)
+            noise, self._stretch = noise.taught(lesson), lesson.item(STRETCH)
         if begun and not jumped and goes_on == guess:
             fitted = yield from _resumed(begun, total)
         else:
