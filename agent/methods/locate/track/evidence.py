@@ -3,13 +3,14 @@
 import copy
 import math
 from collections.abc import Mapping
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
 from agent.arrays import Array
 from agent.methods.locate.track import mixture, motion
-from agent.methods.locate.track.mixture import ECHO, EXPOSURE, LEAK, SLOTS, STRETCH, Lesson
+from agent.methods.locate.track.mixture import ECHO, EXPOSURE, LEAK, SLOTS, STRETCH, WEIGHTS, Lesson
 from agent.problems.sensing import Kind, Sensor
 from agent.readings import Reading
 
@@ -56,6 +57,7 @@ class Heard(NamedTuple):
     offset: float
     lever: float
     """What an error of this reading says of the ranges' stretch."""
+    weights: list[float]
     ear: Ear
 
 
@@ -163,7 +165,7 @@ class Evidence:
         self._sites, surprised = [], 0
         for heard, steep, error, doubt in zip(self._heard, self._steepness, *self._seen(covariance), strict=True):
             doubt += steep * self._frame.agility * max(heard.after, 0.0) ** 3 / 3
-            shares, density = mixture.explain(error, doubt, heard.ear.weights, heard.kind.blocked)
+            shares, density = mixture.explain(error, doubt, heard.weights, heard.kind.blocked)
             surprised |= density < mixture.SURPRISE
             self._sites.append(Site([1.0, 0, 0, 0, 0] if lenient else shares, 0.0, 0.0))
         return surprised
@@ -184,7 +186,7 @@ class Evidence:
         rows, sites, bend, cost, hold, wild = self._rows.copy(), [], 0.0, 0.0, 0.0, False
         for at, (heard, (shares, _, _)) in enumerate(zip(self._heard, self._sites, strict=True)):
             error = rows.item(at, -1)
-            precision, centre, price = mixture.gaussian(error, shares, heard.ear.weights, heard.kind.blocked)
+            precision, centre, price = mixture.gaussian(error, shares, heard.weights, heard.kind.blocked)
             sites.append(Site(shares, precision, centre))
             rows[at, -1] = error - centre
             rows[at] *= math.sqrt(precision)
@@ -231,7 +233,7 @@ class Evidence:
             ear, sigmas[name] = new.get(name, heard.ear), heard.sigma
             leak = leaks[name] = leaks.get(name, 0.0) + reach[at] * (site.precision / sigma)
             shares = _left_out(heard, site, error, doubt, 1.0)
-            precision, centre, _ = mixture.gaussian(error, shares, ear.weights, heard.kind.blocked)
+            precision, centre, _ = mixture.gaussian(error, shares, heard.weights, heard.kind.blocked)
             # The fit has bent towards this reading, and so hides a part of its noise.
             free = max(1 - site.precision * doubt, 0.0)
             # Where the reading's own noise is the lesser part of its error, the error says little about it.
@@ -247,8 +249,10 @@ class Evidence:
             high = own * precision * (error - centre) * sigma
             errors[name] = errors.get(name, 0.0) + high
             lesson[STRETCH] += high * heard.lever
+            weights = mixture.reweighted(ear.weights, shares, ear.readings)
+            lesson[WEIGHTS:LEAK] = map(add, lesson[WEIGHTS:LEAK], weights)
             new[name] = Ear(
-                mixture.reweighted(ear.weights, shares, ear.readings),
+                weights,
                 ear.readings + 1,
                 ear.slow + (raw - ear.slow) / SLOW,
                 abs(error) > WILD and shares[0] + shares[1] < 0.1,
@@ -272,4 +276,4 @@ def _left_out(heard: Heard, site: Site, error: float, doubt: float, leniency: fl
     """The mixture's shares for a reading, against the fit that the others would give without it."""
     free = max(1 - site.precision * doubt, 1e-6)
     apart = site.centre + (error - site.centre) / free
-    return mixture.explain(apart / leniency, max(doubt, 0.0) / free, heard.ear.weights, heard.kind.blocked)[0]
+    return mixture.explain(apart / leniency, max(doubt, 0.0) / free, heard.weights, heard.kind.blocked)[0]

@@ -128,6 +128,7 @@ class Follower:
             if "offset" in self.needs[name]:
                 offset += self._stretch * further
                 lever = 0.0 if stage.frame.offset_at is None else further / scale**2
-            heard.append(Heard(reading, kind, slot, after, sigma, offset, lever, ears.get(name) or Ear()))
+            ear = ears.get(name) or Ear()
+            heard.append(Heard(reading, kind, slot, after, sigma, offset, lever, noise.weights_for(ear.weights), ear))
         wild = any(ear.wild for ear in ears.values())
         return stage, Evidence(stage.frame, sensor, distance, heard, self._usual, wild)

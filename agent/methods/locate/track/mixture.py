@@ -1,7 +1,9 @@
 """What a reading's error is like, learned with no truth.
 
 An error is drawn from a mixture of Gaussians: the plain noise, two for a blocked path, and two for faults. Its scale,
-sigma, is public and shared by the sensors of a kind. The weights are each sensor's own, for each target.
+sigma, is public and shared by the sensors of a kind. The weights are learned for each target: half from the sensor's own
+errors, and half from those of all its sensors. With its own alone a small steady bias would pass for a blocked path, the
+fit would draw away from that sensor, and its error would grow to prove the point.
 """
 
 import math
@@ -27,7 +29,8 @@ SURPRISE = -6.0
 # Each kind has two sigmas: one for the sensors that state none, and a factor on those that are stated.
 SLOTS = 2 * len(KINDS)
 # Where a `Lesson`'s parts lie in a sum.
-ECHO, EXPOSURE, STRETCH, LEAK = range(2 * SLOTS, 2 * SLOTS + 4)
+ECHO, EXPOSURE, STRETCH, WEIGHTS = range(2 * SLOTS, 2 * SLOTS + 4)
+LEAK = WEIGHTS + len(MEANS)
 # The degrees of freedom that a guess counts for, and a stated sigma.
 FIRST_FREEDOM = np.tile([0.2, 4.0], len(KINDS))
 # The degrees of freedom that sigma, and the share of the noise that lasts, are averaged over.
@@ -50,6 +53,8 @@ class Lesson(NamedTuple):
     """What `echo` would be, if all of the noise lasted."""
     stretch: float
     """How much more the far sensors read long than the near ones, for each length by which they are further."""
+    weights: Array
+    """The sensors' own, added up."""
     leak: Array
     """(d, d): the covariance of the position, if it did."""
 
@@ -59,8 +64,9 @@ class Lesson(NamedTuple):
 
     @classmethod
     def of(cls, total: Array, d: int) -> "Lesson":
-        echo, exposure, stretch = total[ECHO:LEAK].tolist()
-        return cls(total[:SLOTS], total[SLOTS:ECHO], echo, exposure, stretch, total[LEAK:].reshape(d, d))
+        echo, exposure, stretch = total[ECHO:WEIGHTS].tolist()
+        weights, leak = total[WEIGHTS:LEAK], total[LEAK:].reshape(d, d)
+        return cls(total[:SLOTS], total[SLOTS:ECHO], echo, exposure, stretch, weights, leak)
 
 
 class Noise(NamedTuple):
@@ -74,12 +80,14 @@ class Noise(NamedTuple):
     """How many degrees of freedom it rests on."""
     echo: float
     exposure: float
+    weights: Array
+    """Of the mixture, over all the sensors."""
     leak: Array
 
     @classmethod
     def first(cls, scale: float, d: int) -> "Noise":
         guess = np.array([[kind.usual(scale), 1.0] for kind in KINDS.values()]).ravel()
-        return cls(guess, np.ones(SLOTS), np.zeros(SLOTS), 0.0, 0.0, np.zeros((d, d)))
+        return cls(guess, np.ones(SLOTS), np.zeros(SLOTS), 0.0, 0.0, np.array(FIRST_WEIGHTS), np.zeros((d, d)))
 
     @public
     def taught(self, total: Array) -> "Noise":
@@ -91,7 +99,12 @@ class Noise(NamedTuple):
         factor = np.maximum(weight + lesson.squares, 0.2) / (weight + lesson.freedom)
         keep = 1 / (1 + lesson.exposure / LASTING_MEMORY)
         echo, exposure = keep * self.echo + lesson.echo, keep * self.exposure + lesson.exposure
-        return Noise(self.guess, np.maximum(self.variance * factor, FINEST**2), freedom, echo, exposure, lesson.leak)
+        weights = (WEIGHT_PRIOR * self.weights + lesson.weights) / (WEIGHT_PRIOR + lesson.weights.sum())
+        variance = np.maximum(self.variance * factor, FINEST**2)
+        return Noise(self.guess, variance, freedom, echo, exposure, weights, lesson.leak)
+
+    def weights_for(self, own: Sequence[float]) -> list[float]:
+        return [(mine + common) / 2 for mine, common in zip(own, self.weights.tolist(), strict=True)]
 
     @property
     def persistence(self) -> float:

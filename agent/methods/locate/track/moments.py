@@ -4,7 +4,6 @@ Readings that were taken together form a moment. They may reach the sensors one 
 solve works it out again from all the readings that it has so far. The last of them then gives what a replay gives.
 """
 
-from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -92,7 +91,7 @@ class Inbox:
     """One sensor's readings of one target. Private, and changed only by `file`, once a solve is over."""
 
     def __init__(self) -> None:
-        self._seen: deque[Reading] = deque(maxlen=REMEMBERED)
+        self._seen: dict[Reading, None] = {}
         self._last: dict[str, Reading] = {}
         """The newest of each kind in the last batch that had one."""
         self._waiting: list[Reading] = []
@@ -140,7 +139,9 @@ class Inbox:
         return Post(roll, new, candidates, last, time, high, behind, punctual, own)
 
     def file(self, post: "Post", high: float, moment: list[Reading]) -> None:
-        self._seen.extend(post.new)
+        self._seen.update(dict.fromkeys(post.new))
+        while len(self._seen) > REMEMBERED:
+            del self._seen[next(iter(self._seen))]
         self._last, self._behind, self._gaps, self.open = post.last, post.behind, post.gaps, moment
         self._waiting = [reading for reading in post.candidates if when(reading) > high][-REMEMBERED:]
         self._punctual = post.punctual
