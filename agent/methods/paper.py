@@ -157,10 +157,12 @@ class Recursion:
         mean, first = total["x"] / len(task.agents), int(-total["-first"])
         costs = (yield Share(began.term(mean)[0])).sums
         solutions = {
-            target: self._report(first, ended.scene, target, x, cost)
+            target: self._report(first, x, cost)
             for target, x, cost in zip(began.targets, mean, costs, strict=True)
             if target in ended.targets
         }
+        if ended.scene:
+            solutions = yield from ended.scene.judge(solutions)
         own = dict(zip(began.targets, walk.x.tolist(), strict=True))
         return Outcome("finished", solutions, own=own, rounds=self.settings.rounds)
 
@@ -209,15 +211,13 @@ class Recursion:
             start = np.array([held.get(target, point) for target, point in zip(targets, start, strict=True)])
         return Plan(landscape, start, int(-total["-first"]), walk.done if walk else int(-total["-done"]))
 
-    def _report(self, first_round: int, scene: Scene | None, target: str, x: Array, cost: float) -> Solution:
+    def _report(self, first_round: int, x: Array, cost: float) -> Solution:
         solution = Solution(x=x.tolist(), cost=cost, warnings=[CAVEAT])
         if self.settings.first_round is None and first_round > self.settings.rounds:
             solution.warnings.append(
                 f"The steps are stable only from t = {first_round}, and so small that the run may have stopped "
                 "short of any minimum: lower c_alpha, or raise rounds."
             )
-        if scene:
-            scene.describe(scene.targets.index(target), solution)
         return solution
 
 

@@ -167,6 +167,34 @@ def test_bearings_in_3d_need_the_height():
     assert warns(solve(agents), "no height")
 
 
+@pytest.mark.parametrize(
+    ("kind", "mistake", "words"),
+    [("rssi", abs, "minus sign"), ("bearings", lambda degrees: 90 - degrees, "clockwise")],
+)
+def test_readings_in_another_convention_are_no_fix_and_the_right_one_is_named(kind, mistake, words):
+    agents = sensors([kind], ROOM, [3, 7])
+    for entry in agents.values():
+        entry[kind]["tag"] = mistake(entry[kind]["tag"])
+    solution = solve(agents)
+    assert solution.status == "inconsistent"
+    assert warns(solution, words)
+
+
+@pytest.mark.parametrize("kind", ["arrivals", "bearings", "rssi"])
+def test_a_sound_fix_has_no_warning_and_sensors_at_one_point_give_none(kind):
+    assert solve(sensors([kind], ROOM, [3, 7])).warnings == []
+    assert solve(sensors([kind], [[1, 1]] * 5, [3, 7])).status == "ambiguous"
+
+
+def test_a_plain_sigma_beside_no_range_is_pointed_out():
+    assert warns(solve(sensors(["bearings"], ROOM, [3, 7], sigma=2)), "sigma: {bearings: ...}")
+
+
+def test_degrees_taken_for_metres_are_pointed_out():
+    positions = [[48.1372 + y * 1e-4, 11.5756 + x * 1e-4] for x, y in ROOM]
+    assert warns(solve(sensors(["bearings"], positions, [48.1379, 11.5759])), "wgs84")
+
+
 def test_with_5_db_of_noise_the_estimate_beats_the_best_point_and_the_centroid():
     rng, positions = np.random.default_rng(0), np.array(ROOM)
     truth = {f"t{k}": point for k, point in enumerate(rng.uniform(0, 11, (16, 2)))}

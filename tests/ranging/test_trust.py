@@ -97,6 +97,14 @@ def test_the_papers_method_reports_what_it_set_aside_and_steps_too_small_to_arri
     assert warns(solution, "lower c_alpha")
 
 
+@pytest.mark.parametrize(("unit", "status"), [(1, "ok"), (1000, "inconsistent")])
+def test_the_papers_method_is_held_to_the_same_rule_and_has_a_radius(unit, status):
+    layout = Layout(SQUARE, unit * exact(SQUARE, [4, 6]))
+    solution = annealnet.simulate(layout.topology(method={"name": "paper", "rounds": 500})).solutions["tag"]
+    assert solution.status == status
+    assert math.dist(solution.x, [4, 6]) < solution.r95 < 1 or status != "ok"
+
+
 def test_a_region_settles_a_mirror_pair():
     solution = solve(CEILING, exact(CEILING, [2, 4, 1]), region=[[0, 8], [0, 6], [0, 3]])
     assert solution.x == pytest.approx([2, 4, 1])
@@ -203,6 +211,7 @@ def test_errors_far_beyond_a_stated_sigma_contradict_the_fix():
 def test_a_point_is_withheld_unless_the_sensors_can_fix_one(count, region, status):
     solution = solve(SQUARE[:count], exact(SQUARE[:count], [4, 6]), region=region)
     assert solution.status == status
+    assert warns(solution, "Too few") == (status != "ok")
     assert (Fix.of("tag", solution).x is None) == (status != "ok")
 
 

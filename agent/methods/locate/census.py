@@ -12,8 +12,8 @@ import numpy as np
 
 from agent.arrays import Array
 from agent.methods.base import UNSET, Share
-from agent.problems.sensing import KINDS, UNKNOWNS, Sensor, Terms
-from agent.problems.sensing.kind import USUAL_FRACTION, measured
+from agent.problems.sensing import KINDS, UNKNOWNS, Kind, Sensor, Terms
+from agent.problems.sensing.kind import measured
 from agent.readings import Reading
 
 # A range is absurd if it is this many times longer than the other readings can account for.
@@ -33,6 +33,8 @@ class Tally(NamedTuple):
     doubt: float
     degrees: float
     """Sensors whose positions look like a latitude and a longitude."""
+    misplaced: float
+    """Sensors that state a sigma for ranges, and none for a kind that they read."""
     lengths: float
     log_length: float
     timed: float
@@ -58,6 +60,7 @@ class Count(NamedTuple):
     stated: float
     weight: float
     """The sum of 1 / sigma^2 over those that state a sigma."""
+    impossible: float
 
 
 def share(sensor: Sensor, readings: Sequence[Reading], blanks: int = 0, past: Past = Past()) -> Share:  # noqa: B008
@@ -65,10 +68,10 @@ def share(sensor: Sensor, readings: Sequence[Reading], blanks: int = 0, past: Pa
     centre, nothing = sensor.centre, [UNSET] * 2 * sensor.space.axes
     outer = inner = hull = nothing
     lengths = clock = times = nothing[:2]
-    counts, wanted = dict.fromkeys(KINDS, (0.0, 0.0, 0.0)), dict.fromkeys(UNKNOWNS, 0.0)
+    counts, wanted = dict.fromkeys(KINDS, Count(0, 0, 0, 0)), dict.fromkeys(UNKNOWNS, 0.0)
     for reading in readings:
         kind = sensor.kinds[reading.kind]
-        counts[kind.name] = (1.0, 1.0, kind.sigma**-2) if kind.sigma else (1.0, 0.0, 0.0)
+        counts[kind.name] = Count(1, bool(kind.sigma), kind.sigma**-2 if kind.sigma else 0, kind.impossible(reading))
         wanted |= dict.fromkeys(kind.unknowns, 1.0)
         if kind.clocked:
             clock = [measured(reading), -measured(reading)]
@@ -92,6 +95,7 @@ def share(sensor: Sensor, readings: Sequence[Reading], blanks: int = 0, past: Pa
         blanks=blanks,
         doubt=sensor.doubt * len(readings),
         degrees=bool(readings) and 1 < max(map(abs, centre[:2])) <= 180 and round(centre[0], 3) != centre[0],
+        misplaced=bool(sensor.sigma) and any(count.readings > count.stated for count in counts.values()),
         lengths=ranged,
         log_length=math.log(lengths[0]) if ranged else 0.0,
         timed=len(moments),
@@ -110,7 +114,7 @@ class Census:
         first = len(Tally._fields) + len(Past._fields)
         second = first + len(UNKNOWNS)
         self.tally, self.past = Tally(*sums[: len(Tally._fields)]), Past(*sums[len(Tally._fields) : first])
-        counts = (Count(*sums[at : at + 3]) for at in range(second, len(sums), 3))
+        counts = (Count(*row) for row in total.sums[second:].reshape(len(KINDS), -1).tolist())
         self.kinds = {KINDS[name]: count for name, count in zip(KINDS, counts, strict=True) if count.readings}
         self.readings = round(sum(count.readings for count in self.kinds.values()))
         self.stated = round(sum(count.stated for count in self.kinds.values()))
@@ -175,7 +179,7 @@ class Census:
         for kind, count in self.kinds.items():
             usual = kind.usual(self.scale)
             weight = count.weight + (count.readings - count.stated) * (1.0 if self.bare else usual**-2)
-            total += weight * (usual / (USUAL_FRACTION * self.scale)) ** 2
+            total += weight * kind.steepness(self.scale) ** 2
         return total
 
     @property
@@ -192,6 +196,11 @@ class Census:
     def mirrored(self) -> bool:
         """There are just enough circles to fix a point, and so its mirror image too."""
         return self.readings == self.space.unknowns and all(kind.mirrored for kind in self.kinds)
+
+    @property
+    def impossible(self) -> list[type[Kind]]:
+        """The kinds of which most readings cannot be what they are said to be."""
+        return [kind for kind, count in self.kinds.items() if count.impossible > count.readings / 2]
 
     def near(self, other: "Census") -> bool:
         """The two are of much the same scene."""

@@ -40,7 +40,11 @@ GRID = 21
 def needed(census: Census, solution: Solution) -> bool:
     """The mean is a better answer than `solution`, which is at the cheapest minimum."""
     sharp = any(kind.vague == math.inf for kind in census.kinds)
-    if census.spare < 0 or (sharp and (solution.r95 or 0.0) < BLURRED * census.scale):
+    if (
+        census.spare < 0
+        or not (census.ranged or census.across)
+        or (sharp and (solution.r95 or 0.0) < BLURRED * census.scale)
+    ):
         return False
     # With the power unknown, a loud target far outside a ring of sensors fits as well as a quiet one inside.
     return vague(census, solution.cost) or (solution.ambiguous and bool(census.wanted) and not sharp)
@@ -86,15 +90,16 @@ def averaged(
     if census.unknowns:
         there = there.without(census.unknowns, minima.unknowns[:1])[0]
     ambiguous = _mirrored(census, minima)
+    status = trust.status_of(census, ambiguous=ambiguous, contradicted=best.status == "inconsistent")
     update = {
         "x": space.report(x[0]),
         "cost": float(there.cost[0]),
         "covariance": ((apart.T * weights) @ apart).tolist(),
         "r95": r95,
         "ambiguous": ambiguous,
-        "status": trust.status_of(census, ambiguous=ambiguous, contradicted=best.status == "inconsistent"),
+        "status": status,
         "alternatives": [Alternative(x=best.x, cost=best.cost), *best.alternatives][:MAX_ALTERNATIVES],
-        "warnings": trust.about_readings(census)
+        "warnings": trust.about_readings(census, status)
         + [trust.TIED] * ambiguous
         + [w for w in best.warnings if "disagree" in w],
     }

@@ -27,6 +27,8 @@ SINGULAR_DILUTION = 1e4
 HUDDLED = 0.02
 
 TIED = "Another point fits as well: add a sensor out of line with the rest, or set a region."
+ON_EDGE = "The answer is on the region's edge: a better fit may lie outside."
+WGS84 = "If positions are in degrees, set frame: wgs84."
 SET_ASIDE = {
     "absurd": "Set aside as absurdly long: {} of the {} readings.",
     "blank": 'Set aside as a sensor\'s way to say "none", which the others contradict: {} of the {} readings.',
@@ -39,13 +41,13 @@ def status_of(census: Census, *, ambiguous: bool, contradicted: bool) -> FixStat
     # Only a region can settle a mirror pair.
     if census.spare < 0 or (census.mirrored and (ambiguous or not census.space.bounded)):
         return "too few sensors"
-    return "inconsistent" if contradicted else "ambiguous" if ambiguous else "ok"
+    return "inconsistent" if contradicted or census.impossible else "ambiguous" if ambiguous else "ok"
 
 
-def about_readings(census: Census) -> list[str]:
-    """The warnings that hold wherever the answer is, and under either method."""
-    readings, warnings = census.readings, []
-    if census.spare < 0 or census.mirrored:
+def about_readings(census: Census, status: FixStatus) -> list[str]:
+    """The warnings that hold wherever the answer is."""
+    readings, tally, warnings = census.readings, census.tally, []
+    if status == "too few sensors":
         needed = readings - census.spare + all(kind.mirrored for kind in census.kinds)
         warnings.append(f"Too few sensors: {readings} of the {needed} that it takes to fix one point.")
     elif census.spare == 0:
@@ -55,6 +57,12 @@ def about_readings(census: Census) -> list[str]:
     if 0 < census.stated < readings:
         rest = "sigma 1" if census.bare else "a usual one for their kind"
         warnings.append(f"Only some sensors state a sigma, and the others count as {rest}.")
+    if tally.misplaced and not census.ranged:
+        kind = next(kind.name for kind, count in census.kinds.items() if count.stated < count.readings)
+        warnings.append(f"A plain `sigma` is that of ranges, and there are none: write `sigma: {{{kind}: ...}}`.")
+    warnings += [f"Most of the {kind.name} readings are impossible. {kind.advice}" for kind in census.impossible]
+    if _in_degrees(census) and 0 < census.across < min(HUDDLED * np.abs(census.centre).max(), 1):
+        warnings.append(f"The sensors are very close. {WGS84}")
     return warnings
 
 
@@ -80,7 +88,8 @@ def judge(sensor: Sensor, readings: list[Reading], census: Census, minima: Minim
 
     size = yield from _size(sensor, readings, census, minima, noise)
     contradicted = _contradicted(census, noise, size)
-    warnings = about_readings(census) + [TIED] * bool(ties)
+    status = status_of(census, ambiguous=ambiguous, contradicted=contradicted)
+    warnings = about_readings(census, status) + [TIED] * bool(ties)
     if lost:
         warnings.append("The readings give a direction but no distance: spread the sensors out, or set a region.")
     elif dilution >= POOR_DILUTION and census.spare >= 0:
@@ -92,11 +101,11 @@ def judge(sensor: Sensor, readings: list[Reading], census: Census, minima: Minim
         warnings.append(_about_units(census, size))
     warnings += _about_errors(census, noise, contradicted)
     if space.on_edge(x):
-        warnings.append("The answer is on the region's edge: a better fit may lie outside.")
+        warnings.append(ON_EDGE)
     return Solution(
         x=space.report(x),
         cost=cost,
-        status=status_of(census, ambiguous=ambiguous, contradicted=contradicted),
+        status=status,
         ambiguous=ambiguous,
         alternatives=[Alternative(x=space.report(minima.x[row]), cost=minima.cost[row]) for row in others],
         covariance=covariance,
@@ -151,7 +160,8 @@ def _rivals(space: Plane, minima: Minima, noise: Noise) -> tuple[list[int], list
 def _radius(space: Plane, census: Census, x: Array, noise: Noise, strengths: Array, axes: Array) -> float:
     """Along a direction that the readings leave open, the region and the ranges still bound the error."""
     free = ~space.pinned
-    reach = np.full(space.dimension, (2 if census.ranged else HORIZON) * census.scale)
+    farthest = max(2 * census.scale, math.dist(*census.core)) if census.ranged else HORIZON * census.scale
+    reach = np.full(space.dimension, farthest)
     if space.bounded:
         reach = np.minimum(reach, np.maximum(x - space.low, space.high - x) * space.lengths(x))
     widest = np.square(1.5 * reach[free]) @ np.square(axes)
@@ -165,9 +175,11 @@ def _radius(space: Plane, census: Census, x: Array, noise: Noise, strengths: Arr
 
 def _about_units(census: Census, size: float) -> str:
     advice = "Are the ranges in a smaller unit than the positions, such as mm?"
-    if not isinstance(census.space, Globe) and census.tally.degrees == census.tally.sensors and size < 1:
-        advice = "If positions are in degrees, set frame: wgs84."
-    return f"The sensors are very close for such ranges. {advice}"
+    return f"The sensors are very close for such ranges. {WGS84 if _in_degrees(census) and size < 1 else advice}"
+
+
+def _in_degrees(census: Census) -> bool:
+    return not isinstance(census.space, Globe) and census.tally.degrees > census.tally.sensors / 2
 
 
 def _about_errors(census: Census, noise: Noise, contradicted: bool) -> list[str]:
@@ -184,7 +196,8 @@ def _about_errors(census: Census, noise: Noise, contradicted: bool) -> list[str]
             rest = (count.readings - count.stated) * (1.0 if census.bare else kind.usual(census.scale) ** -2)
             what = "ranges" if census.bare else what
             error = f"{math.sqrt(noise.misfit / (count.weight + rest)):.3g}{kind.unit}"
-        warnings.append(f"The {what} disagree, by {error} rms: look for an outlier, an offset or a wrong position.")
+        said = f"The {what} disagree, by {error} rms: look for an outlier, an offset or a wrong position."
+        warnings.append(" ".join([said, *(kind.advice for kind in census.kinds if kind.advice and contradicted)]))
     if noise.overruled:
         warnings.append("The loss discounts most of the readings: raise loss_scale or sigma to the size of the noise.")
     return warnings

@@ -15,6 +15,7 @@ class Arrivals(Kind):
     """How far the signal could travel from the epoch until it set off."""
     blocked = 1
     clocked = True
+    advice = "Arrivals are in seconds on one clock, and `speed` in lengths a second."
 
     def __init__(self, problem: Ranging, entry: AgentEntry, space: Plane) -> None:
         super().__init__(problem, entry, space)

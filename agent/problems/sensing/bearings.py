@@ -14,6 +14,7 @@ DEGREES = 180 / np.pi
 class Bearings(Kind):
     name = "bearings"
     unit = " degrees"
+    advice = "Bearings are in degrees, from the sensor to the target, clockwise from `heading`."
 
     def __init__(self, problem: Ranging, entry: AgentEntry, space: Plane) -> None:
         super().__init__(problem, entry, space)
@@ -22,6 +23,10 @@ class Bearings(Kind):
     @staticmethod
     def usual(size: float) -> float:
         return 3.0
+
+    @staticmethod
+    def steepness(size: float) -> float:
+        return DEGREES / size
 
     def predict(self, reading: Reading, x: Array, given: Given) -> Prediction:
         azimuth, slope = self.space.azimuth(self.position, x)

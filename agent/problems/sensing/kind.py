@@ -57,6 +57,8 @@ class Kind(ABC):
     """Values with which devices say that they have no reading."""
     vague: ClassVar[float] = math.inf
     """From this much noise on, the best point is a worse estimate than the mean of the likely points."""
+    advice: ClassVar[str] = ""
+    """What to check when readings of this kind make no sense."""
 
     position: Array
 
@@ -71,6 +73,15 @@ class Kind(ABC):
     def usual(size: float) -> float:
         """The sigma to expect in a layout of this size."""
         return USUAL_FRACTION * size
+
+    @staticmethod
+    def steepness(size: float) -> float:
+        """By how much the error changes along one length, at this distance from the sensor."""
+        return 1.0
+
+    def impossible(self, reading: Reading) -> bool:
+        """No target could give this reading, although the unknowns could be made to fit it."""
+        return False
 
     def reach(self, reading: Reading) -> float | None:
         """The distance to the target, if the reading gives it."""

@@ -24,6 +24,7 @@ class Rssi(Kind):
     mirrored = True
     blanks = (0.0, 127.0)
     vague = 3.0
+    advice = "Signal strengths and `rssi_at_1m` are in dBm, with their minus sign, and positions in metres."
 
     def __init__(self, problem: Ranging, entry: AgentEntry, space: Plane) -> None:
         super().__init__(problem, entry, space)
@@ -34,6 +35,13 @@ class Rssi(Kind):
     @staticmethod
     def usual(size: float) -> float:
         return 4.0
+
+    @staticmethod
+    def steepness(size: float) -> float:
+        return float(DECIBELS * Rssi.priors["path_loss"].usual / size)
+
+    def impossible(self, reading: Reading) -> bool:
+        return measured(reading) > 0 and "power" in self.unknowns
 
     def loudness(self, reading: Reading) -> float:
         return float(10 ** (min(measured(reading), 0.0) / 20)) if "power" in self.unknowns else 0.0
