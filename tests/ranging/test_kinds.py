@@ -2,7 +2,9 @@
 
 import json
 import math
+import re
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +13,10 @@ from scipy.optimize import least_squares
 
 import annealnet
 from agent.errors import InputError
+from agent.problems.sensing import KINDS, ranges
+from agent.readings import Reading
 from agent.topology import build
+from tests.support.lockstep import run
 
 ROOM = [[0, 0], [12, 1], [11, 9], [1, 10], [6, -2], [-2, 5]]
 HALL = [[0, 0, 0], [12, 1, 3], [11, 9, 0.5], [1, 10, 2.5], [6, -2, 5], [-2, 5, 4], [7, 6, 6]]
@@ -207,6 +212,17 @@ def test_with_5_db_of_noise_the_estimate_beats_the_best_point_and_the_centroid()
         errors.append([math.dist(x, truth[name]) for x in (solution.x, best, centroid)])
     estimate, best, centroid = np.mean(errors, 0)
     assert estimate < min(best, centroid)
+
+
+def test_the_manuals_new_kind_settles_a_mirror_pair(monkeypatch):
+    [code] = re.findall(r"```python\n(class Heights.*?)```", Path("docs/architecture.md").read_text(), re.DOTALL)
+    names = vars(ranges).copy()
+    exec(code, names)
+    monkeypatch.setitem(KINDS, "heights", names["Heights"])
+    ceiling = [[*position, 3] for position in ROOM]
+    lengths = [math.dist(position, [3, 7, 1]) for position in ceiling]
+    solution = run(ceiling, lengths, others=[Reading("heights", -2.0)]).solution
+    assert (solution.x, solution.status) == (pytest.approx([3, 7, 1]), "ok")
 
 
 @pytest.mark.parametrize("name", ["microphones", "flat"])

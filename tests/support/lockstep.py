@@ -19,12 +19,13 @@ class Run(NamedTuple):
     state: object
 
 
-def run(positions, ranges, *, cut=None, doubt=None, sigma=None, problem=None, times=None, **task):
+def run(positions, ranges, *, cut=None, doubt=None, sigma=None, problem=None, times=None, others=(), **task):
+    """Every sensor also has the readings in `others`."""
     kept, steps = [task.get("state")], []
     for n, (position, length) in enumerate(zip(positions, ranges, strict=True)):
         sensor = Sensor(Ranging(**problem or {}), AgentEntry(sigma=sigma), len(position))
         sensor.place(position, doubt)
-        readings = (Reading("ranges", float(length), times and times[n]),)
+        readings = (Reading("ranges", float(length), times and times[n]), *others)
         steps.append(Locate(sensor, Ensemble(), 0).solve(Task((), "tag", readings, keep=kept.append, **task)))
     total, sums = None, 0
     while True:
