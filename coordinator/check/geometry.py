@@ -89,6 +89,15 @@ class Geometry:
             return supported("the search found no second point that fits as well")
         return self._no_answer()
 
+    def flips(self) -> dict[str, Finding]:
+        """A second place for a surveyed sensor."""
+        for name, solution in self._found.positions.items():
+            if solution.status == "ambiguous" and solution.alternatives:
+                x, image = np.array(solution.x), np.array(solution.alternatives[0].x)
+                evidence = f"for the sensor {name}, {self._pair(View(name, x, [], image - x), image)}"
+                return {"mirror": violated(evidence, "measure more distances, or give more positions", image)}
+        return {}
+
     def without_readings(self) -> dict[str, Finding]:
         """What the sensors' positions alone say of a target that they would all hear."""
         if not self._positions:

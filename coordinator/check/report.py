@@ -115,6 +115,8 @@ def check(topology: Topology, report: Callable[[str, float], None] = lambda stag
     else:
         geometry = Geometry(topology, found)
         findings |= {"A12": geometry.general_position(), "mirror": geometry.mirror()}
+    if surveyed:
+        findings |= Geometry(topology, found).flips()
     if not reason:
         report("sampling", 0.6)
         problem = Problem(topology, found)

@@ -38,7 +38,7 @@ def test_with_no_position_the_first_sensors_by_name_fix_the_frame():
     assert worst(found, {name: [y - 3, x - 3] for name, (x, y) in places.items()}) < 1e-5
     assert "'s1' is at the origin, 's2' along +x, 's4' towards +y" in said(found)
     assert not statuses(found)
-    assert found["s1"].r95 < 1e-12
+    assert (found["s1"].x, found["s1"].r95, found["s2"].x[1]) == ([0, 0], 0, 0)
     assert found["s2"].covariance[1][1] < 1e-9 * found["s2"].covariance[0][0]
 
 

@@ -11,6 +11,7 @@ from agent.errors import InputError, PeerError
 from agent.service.handshake import Handshake
 from agent.topology import build, load
 from coordinator import cli, positions
+from coordinator.check.report import check
 from coordinator.deploy.plan import make_plan
 from tests.support.surveys import ROOM, joined, measured, surveyed
 
@@ -84,6 +85,12 @@ def test_the_table_keeps_names_and_settings_and_leaves_out_what_is_not_placed(tm
     assert "\n=" not in (tmp_path / "s.csv").read_text(encoding="utf-8")
     assert (saved["d"].url, saved["d"].heading, saved["d"].sigma) == ("http://10.0.0.4:8101", 90, agents["d"]["sigma"])
     assert "leaves out 'X'" in caplog.text
+
+
+@pytest.mark.parametrize(("pairs", "flipped"), [(["Aa", "Ab"], True), (["Aa", "Ab", "Ae"], False)])
+def test_check_names_a_sensor_that_could_be_flipped(pairs, flipped):
+    finding = check(build({"agents": joined({"A": [6, -4]}, pairs)})).findings["mirror"]
+    assert (finding.verdict == "violated", "for the sensor A" in finding.evidence) == (flipped, flipped)
 
 
 def test_saving_never_costs_another_file(tmp_path):

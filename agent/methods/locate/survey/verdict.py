@@ -21,6 +21,7 @@ from agent.results import Alternative, FixStatus, Solution
 MAX_ALTERNATIVES = 4
 # In typical distances: a flip up to this size only widens a sensor's error, and a radius beyond the next is poor.
 SLIGHT, POOR = 0.1, 0.5
+ROUNDING = 1e-12
 # From the least trouble to the most.
 STATUSES: tuple[FixStatus, ...] = ("ok", "ambiguous", "inconsistent", "too few sensors")
 UNUSED = "Its readings of targets are not used."
@@ -67,6 +68,9 @@ class Judge:
         self._about_the_frame()
         self._about_the_noise()
         points, solutions = chart.outward(self._ties.x), {}
+        if not layout.known.any():
+            # What the convention sets to 0 is 0, and not the rounding of a turn.
+            points[np.abs(self._ties.x) < ROUNDING], spread = 0, np.where(np.abs(spread) < ROUNDING, 0, spread)
         costs = self._ties.cost * (self._census.sigma**-2 if self._census.sigma else self._unit**2)
         ends = np.bincount(layout.pairs.ravel(), np.repeat(layout.weight > 0, 2), len(self._names))
         aside = np.bincount(layout.pairs[list(self._audit.errors)].ravel(), minlength=len(self._names))
