@@ -161,27 +161,21 @@ def test_the_top_level_file_finds_the_target_through_a_stop_and_a_cut(engine):
         eventually(lambda: inspect(".State.Health.Status", *containers), lambda seen: seen == ["healthy"] * 6)
         assert run("docker", "exec", containers[0], "id", "-u") == "10001"
 
+        s4, network = compose("ps", "-q", "s4"), f"{compose.name}_default"
         with listening(PORTS["s1"]) as fixes:
             compose("stop", "s3")
-            without = eventually(lambda: fixes[-1:], lambda last: last and "s3" not in last[0]["agents"])[0]
             assert_at_target("s1", "s2", "s4", "s5")
+            run("docker", "network", "disconnect", network, s4)
+            assert_at_target("s1", "s2", "s5")
             compose("start", "s3")
+            run("docker", "network", "connect", "--alias", "s4", network, s4)
             assert_at_target(*PORTS)
-            back = eventually(lambda: fixes[-1], lambda last: "s3" in last["agents"])
+            eventually(lambda: [len(fix["agents"]) for fix in fixes], lambda sizes: 3 in sizes and sizes[-1] == 5)
         # Every fix of the others, with s3 or without, is right, and none takes the name of another.
         whole = [fix for fix in fixes if {"s3", *fix["agents"]} == set(PORTS)]
+        assert {len(fix["agents"]) for fix in whole} == {4, 5}
         assert all(fix["x"] == pytest.approx([12, 7], abs=0.15) for fix in whole)
-        assert without["solve"] != back["solve"]
         assert len({fix["solve"] for fix in fixes}) == len(fixes)
-
-        compose("stop", "s3")
-
-        s4, network = compose("ps", "-q", "s4"), f"{compose.name}_default"
-        run("docker", "network", "disconnect", network, s4)
-        assert_at_target("s1", "s2", "s5")
-        compose("start", "s3")
-        run("docker", "network", "connect", "--alias", "s4", network, s4)
-        assert_at_target(*PORTS)
 
         # A container that ignored SIGTERM would be killed after ten seconds, and show 137.
         compose("stop")

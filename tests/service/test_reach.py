@@ -25,7 +25,7 @@ from agent.service.resolver import Resolver
 from agent.service.transport import stream_client
 from agent.topology import build
 from coordinator.status import survey
-from tests.support.impostor import Impostor, head
+from tests.support.impostor import Impostor, chunk, head
 from tests.support.live import Live, environment, eventually, sensors
 
 # An agent whose DNS never answers for lost*.test, and takes longer than an attempt to connect for slow.test.
@@ -113,7 +113,7 @@ def test_a_silent_address_gives_way_to_the_next():
             for _ in range(20):
                 stack.enter_context(socket.create_connection(deaf.getsockname()[:2], timeout=0.3))
             pytest.skip("this system's sockets do not fall silent")
-        good = stack.enter_context(Impostor(head({}, 204)))
+        good = stack.enter_context(Impostor(head({}) + chunk(b"")))
 
         async def both(*_, **__):
             return [at(*deaf.getsockname()[:2]), at(*good.server_address)]
@@ -123,7 +123,7 @@ def test_a_silent_address_gives_way_to_the_next():
             async with stream_client(None, None, 30) as client:
                 return await client.get("http://both.test")
 
-        assert asyncio.run(get()).status_code == 204
+        assert asyncio.run(get()).status_code == 200
 
 
 def can_bind(host):
