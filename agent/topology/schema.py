@@ -384,11 +384,11 @@ class Document(Section):
     def document(self) -> dict[str, Any]:
         """The topology as JSON data. `build` and `load` read it back; give them `only` for a part."""
         agents = {name: entry.model_dump(mode="json", exclude_defaults=True) for name, entry in self.agents.items()}
-        document = {"agents": agents} | self.model_dump(mode="json", exclude={"agents"}, exclude_none=True)
+        document = self.model_dump(mode="json", exclude={"agents"}, exclude_none=True)
         if self.floor_plan and not self.floor_plan.image.startswith("data:"):
             # The observer of `run --observe` reads the document from another folder.
             document["floor_plan"]["image"] = str(self.folder / self.floor_plan.image)
-        return document
+        return {"agents": agents} | document
 
     def public(self) -> dict[str, Any]:
         """The settings that anyone in the network may know, as JSON data."""

@@ -1,9 +1,9 @@
 """What a reading's error is like, learned with no truth.
 
 An error is drawn from a mixture of Gaussians: the plain noise, two for a blocked path, and two for faults. Its scale,
-sigma, is public and shared by the sensors of a kind. The weights are learned for each target: half from the sensor's own
-errors, and half from those of all its sensors. With its own alone a small steady bias would pass for a blocked path, the
-fit would draw away from that sensor, and its error would grow to prove the point.
+sigma, is public and shared by the sensors of a kind. The weights are learned for each target: half from the sensor's
+own errors, and half from those of all its sensors. With its own alone a small steady bias would pass for a blocked
+path, the fit would draw away from that sensor, and its error would grow to prove the point.
 """
 
 import math
