@@ -74,8 +74,6 @@ def test_ctrl_c_prints_the_best_point_so_far(tmp_path, verb):
     problem = {"kind": "python", "objective": "model.py:make", "region": [[-5, 5]] * 6}
     (tmp_path / "net.yaml").write_text(json.dumps({"agents": {"a": {}}, "problem": problem}))
     options = {"cwd": tmp_path, "env": environment(), "stdout": subprocess.PIPE}
-    # A shell that runs the tests in the background has them ignore Ctrl-C, and their children too.
-    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([*COMMAND, verb, "net.yaml", "--json"], **options) as process:
         try:
             eventually((tmp_path / "stuck").exists)

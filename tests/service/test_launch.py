@@ -78,7 +78,6 @@ def launched(tmp_path, *arguments):
         stderr=subprocess.PIPE,
         text=True,
         env=environment(TMPDIR=str(scratch)),
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's background job ignores it
     ) as launcher:
         try:
             yield launcher, scratch
