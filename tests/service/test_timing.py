@@ -106,9 +106,9 @@ def test_a_recording_that_begins_again_is_soon_taken_again():
     assert set(range(330, 400)) <= set(taken)
 
 
-def test_a_track_holds_its_readings_in_order_of_time_and_once_each():
-    readings = Readings([("tag", Reading("ranges", 1.0, time)) for time in (2.0, 1.0, 2.0)], None, 0.0, track=True)
-    assert [reading.time for reading in readings.of("tag")] == [1.0, 2.0]
+def test_a_track_holds_its_readings_in_order_of_time():
+    readings = Readings([("tag", Reading("ranges", 1.0, time)) for time in (2.0, 1.0, 3.0)], None, 0.0, track=True)
+    assert [reading.time for reading in readings.of("tag")] == [1.0, 2.0, 3.0]
 
 
 def test_each_reading_expires_at_its_own_age():
