@@ -50,7 +50,7 @@ if TYPE_CHECKING:
     from agent.topology import Topology
     from coordinator.api import Fixes, build, load, replay, run, simulate, study
     from coordinator.minimize import Minimum, minimize
-    from coordinator.replay.fixes import Replayed
+    from coordinator.replay.windows import Replayed
 else:
     _HOMES = {
         "agent.errors": ("InputError", "RunError"),
@@ -58,7 +58,7 @@ else:
         "agent.topology": ("Topology",),
         "coordinator.api": ("Fixes", "build", "load", "replay", "run", "simulate", "study"),
         "coordinator.minimize": ("Minimum", "minimize"),
-        "coordinator.replay.fixes": ("Replayed",),
+        "coordinator.replay.windows": ("Replayed",),
     }
 
     def __getattr__(name):

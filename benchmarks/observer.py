@@ -20,8 +20,8 @@ from agent.service.client import client
 from agent.topology import load
 from coordinator.launch import Network
 from coordinator.observer.models import Pulled, PulledFix
+from coordinator.observer.queries import Recording
 from coordinator.observer.recorder import INTERVAL
-from coordinator.observer.recording import Recording
 from coordinator.observer.store import Store
 
 EXAMPLE = Path(__file__).parents[1] / "examples/paper.yaml"

@@ -15,10 +15,10 @@ from agent.results import Result, Solution
 from agent.topology import Topology, reading
 from coordinator import solving
 from coordinator.launch import Network
-from coordinator.replay.fixes import Replayed
 from coordinator.replay.output import Summary
 from coordinator.replay.session import Replay, topology_for
 from coordinator.replay.truth import read_truth
+from coordinator.replay.windows import Replayed
 from coordinator.report import progress_bar
 from coordinator.study import output, running
 from coordinator.study.design import design

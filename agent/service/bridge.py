@@ -13,10 +13,10 @@ from agent.errors import InputError
 from agent.files.text import compose_accents
 from agent.limits import MAX_BODY_BYTES, MAX_WAITING_MESSAGES
 from agent.results import Fix
+from agent.service.broadcast import as_json
 from agent.service.broker import ESPRESENSE, FIXES, Broker, level, subscriptions
 from agent.service.client import trusting
 from agent.service.driver import Driver
-from agent.service.feed import as_json
 from agent.service.intake import Intake
 from agent.service.submissions import decode
 

@@ -18,8 +18,8 @@ from agent.limits import MAX_REPLY_ROWS, MAX_SPECTATORS
 from agent.results import AgentResult
 from agent.service import spectators
 from agent.service.bridge import Bridge
+from agent.service.broadcast import UNBUFFERED, Events, Feed
 from agent.service.driver import Driver
-from agent.service.feed import UNBUFFERED, Events, Feed
 from agent.service.handshake import PROTOCOL
 from agent.service.intake import Intake
 from agent.service.metrics import Metrics

@@ -12,7 +12,7 @@ def command(
 ) -> None:
     """Check the paper's assumptions, one by one. The exit status is 0 whatever the report finds."""
     from agent.topology import load
-    from coordinator.check.report import check
+    from coordinator.check.checklist import check
     from coordinator.report import console, progress_bar
 
     topology = load(file)

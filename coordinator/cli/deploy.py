@@ -34,9 +34,9 @@ def command(
     from agent.service.broker import named_broker
     from agent.service.client import trusting
     from agent.topology import load
+    from coordinator.deploy.folder import TOKEN
     from coordinator.deploy.forms import Options, write_compose, write_kubernetes, write_stack
     from coordinator.deploy.names import slug
-    from coordinator.deploy.output import TOKEN
 
     if swarm and platform is Platform.kubernetes:
         raise InputError("--swarm goes with `deploy compose`")

@@ -5,8 +5,8 @@ from pathlib import Path
 from agent.service.broker import Broker
 from agent.topology import build, load
 from coordinator.deploy.compose import compose
+from coordinator.deploy.folder import as_yaml
 from coordinator.deploy.forms import folders
-from coordinator.deploy.output import as_yaml
 from coordinator.deploy.plan import PORT, make_plan
 
 # Seconds a round, so that a person has time to open the dashboard and watch each example's solve.

@@ -8,8 +8,8 @@ from agent.service.broker import Broker
 from agent.topology import Topology
 from coordinator.deploy import kubernetes
 from coordinator.deploy.compose import compose, stack
+from coordinator.deploy.folder import PRIVATE, TOKEN, Output, as_yaml
 from coordinator.deploy.image import build_context
-from coordinator.deploy.output import PRIVATE, TOKEN, Output, as_yaml
 from coordinator.deploy.plan import PORT, Plan, make_plan
 
 HEADING = "Written by `annealnet deploy`, which will not replace this file once it is edited."

@@ -13,9 +13,9 @@ from fastapi_offline import FastAPIOffline
 
 from agent.service.access import PUBLIC, Guard
 from agent.service.models import Problem
-from coordinator.observer import dashboard, fixes, trajectories
+from coordinator.observer import dashboard, exports, trajectories
 from coordinator.observer.events import Events
-from coordinator.observer.fixes import Period, PeriodPage
+from coordinator.observer.exports import Period, PeriodPage
 from coordinator.observer.models import (
     LAST_ROUND,
     AgentView,
@@ -111,7 +111,7 @@ def _listings(source: Source) -> APIRouter:
         """A run's targets, each with its latest fix."""
         with source.reading() as recording:
             found, _ = source.choose(recording, run)
-            return JSONResponse(fixes.targets(recording, found) if found else [])
+            return JSONResponse(exports.targets(recording, found) if found else [])
 
     @router.get("/gaps")
     def gaps(run: RunId = None, agent: str | None = None) -> list[Gap]:
@@ -146,17 +146,17 @@ def _streams(source: Source) -> APIRouter:
     @router.get("/fixes", response_model=list[RecordedFix])
     def list_fixes(page: Annotated[PeriodPage, Query()]) -> Response:
         """Fixes by target and time, oldest first."""
-        return StreamingResponse(stream(fixes.as_json, choose(page)[0], page), media_type="application/json")
+        return StreamingResponse(stream(exports.as_json, choose(page)[0], page), media_type="application/json")
 
     @router.get("/fixes.csv", **giving("text/csv"))
     def fixes_csv(period: Annotated[Period, Query()]) -> Response:
         """One row for each fix. Safe to open in a spreadsheet."""
-        return export(fixes.as_csv, period, "fixes.csv", "text/csv")
+        return export(exports.as_csv, period, "fixes.csv", "text/csv")
 
     @router.get("/fixes.geojson", **giving("application/geo+json"))
     def fixes_geojson(period: Annotated[Period, Query()]) -> Response:
         """One feature for each fix: longitude and latitude under `wgs84`, and otherwise the site's own x and y."""
-        return export(fixes.as_geojson, period, "fixes.geojson", "application/geo+json")
+        return export(exports.as_geojson, period, "fixes.geojson", "application/geo+json")
 
     @router.get("/trajectories", response_model=Trajectories)
     def points(page: Annotated[Page, Query()]) -> Response:

@@ -11,8 +11,8 @@ from agent.topology import Topology
 from coordinator.observer.database import VERSION, supplement, verify
 from coordinator.observer.floor import Plan
 from coordinator.observer.models import AgentView, Run, Solve
+from coordinator.observer.queries import Recording
 from coordinator.observer.recorder import Recorder
-from coordinator.observer.recording import Recording
 
 
 class Source:

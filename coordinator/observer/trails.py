@@ -5,8 +5,8 @@ import math
 import sqlite3
 from typing import Any
 
-from coordinator.observer.fixes import FIXES, fix_of, point_of
-from coordinator.observer.recording import Recording
+from coordinator.observer.exports import FIXES, fix_of, point_of
+from coordinator.observer.queries import Recording
 
 # The points in all the trails together, and in the longest. Where each would get fewer than the last, none is drawn.
 POINTS, LONGEST, SHORTEST = 10_000, 1_500, 4

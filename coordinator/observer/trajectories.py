@@ -14,7 +14,7 @@ from pydantic_core import from_json, to_json
 
 from agent.limits import MAX_THINNED_ROUNDS
 from coordinator.observer.models import LAST_ROUND, Run, Solve
-from coordinator.observer.recording import Recording, Track
+from coordinator.observer.queries import Recording, Track
 from coordinator.spreadsheet import cell
 
 # Rows held in memory at once, over all agents, and points in one chunk of a reply.

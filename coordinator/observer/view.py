@@ -12,7 +12,7 @@ from agent.results import ANSWERED
 from coordinator.observer import trails
 from coordinator.observer.backdrop import Backdrop, Result
 from coordinator.observer.models import LAST_ROUND, AgentView, Run, Solve
-from coordinator.observer.recording import Recording, Track
+from coordinator.observer.queries import Recording, Track
 from coordinator.observer.source import Source
 from coordinator.observer.trajectories import axis_names
 

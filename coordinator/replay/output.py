@@ -8,9 +8,9 @@ from typing import TextIO
 
 import numpy as np
 
-from coordinator.replay.fixes import Replayed
 from coordinator.replay.recording import Recording
 from coordinator.replay.truth import Truth
+from coordinator.replay.windows import Replayed
 from coordinator.spreadsheet import cell
 
 

@@ -12,8 +12,8 @@ from agent.results import Solution
 from agent.topology import Ensemble, Topology, build, load
 from agent.topology.sensors import read_sensors
 from coordinator.replay.columns import Names
-from coordinator.replay.fixes import Replayed, playing
 from coordinator.replay.recording import Recording, problem_of
+from coordinator.replay.windows import Replayed, playing
 
 
 class Replay:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from agent.methods.locate.track import Smoother
 from agent.results import Solution
 from agent.topology import Ranging
-from coordinator.replay.fixes import Replayed
+from coordinator.replay.windows import Replayed
 
 # Windows that may wait. Past this, the target that holds them up is finished with what is known.
 MOST_WAITING = 2000

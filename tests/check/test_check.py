@@ -9,7 +9,7 @@ import pytest
 
 from agent.errors import InputError
 from agent.topology import build
-from coordinator.check.report import CLAIMS, check
+from coordinator.check.checklist import CLAIMS, check
 from tests.support.paper import EXAMPLE, LINE_OF_F, annealnet, example, objective
 
 BOWL = "(x * x).sum(-1)"

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from agent.topology import build
-from coordinator.observer import fixes, migration
+from coordinator.observer import exports, migration
 from coordinator.observer.database import DEFAULT_MEGABYTES, VERSION, verify
 from coordinator.observer.models import Pulled, PulledFix, RecordedFix
 from coordinator.observer.store import Store
@@ -64,7 +64,7 @@ def test_fixes_are_chosen_by_target_and_time(walk, since, until):
 def test_pages_of_fixes_join_up_also_where_times_are_equal(walk, monkeypatch, query):
     whole = walk.get("/fixes", **query)
     assert len(whole) == (20 if query else 30)
-    monkeypatch.setattr(fixes, "BATCH", 2)
+    monkeypatch.setattr(exports, "BATCH", 2)
     joined = walk.get("/fixes", **query, limit=7)
     while page := walk.get("/fixes", **query, limit=7, after=joined[-1]["id"]):
         joined += page

@@ -9,7 +9,7 @@ from agent.errors import InputError
 from agent.topology import build
 from coordinator.observer.database import VERSION, verify
 from coordinator.observer.models import Pulled
-from coordinator.observer.recording import Recording
+from coordinator.observer.queries import Recording
 from coordinator.observer.store import Store
 from tests.support.live import sensors
 

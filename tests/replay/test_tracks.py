@@ -10,7 +10,7 @@ import pytest
 from agent.results import Solution
 from agent.topology import Ranging, build
 from coordinator.replay import recording, smoothed
-from coordinator.replay.fixes import Replayed
+from coordinator.replay.windows import Replayed
 from tests.support.replaying import SENSORS, TOPOLOGY, table
 
 

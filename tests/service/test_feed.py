@@ -6,8 +6,8 @@ import re
 from types import SimpleNamespace
 
 from agent.results import Fix, Solution
-from agent.service import feed as module
-from agent.service.feed import Events, Feed
+from agent.service import broadcast as module
+from agent.service.broadcast import Events, Feed
 
 
 def add(feed, target, *numbers):

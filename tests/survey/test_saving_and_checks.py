@@ -11,7 +11,7 @@ from agent.errors import InputError, PeerError
 from agent.service.handshake import Handshake
 from agent.topology import build, load
 from coordinator import cli, positions
-from coordinator.check.report import check
+from coordinator.check.checklist import check
 from coordinator.deploy.plan import make_plan
 from tests.support.surveys import ROOM, joined, measured, surveyed
 

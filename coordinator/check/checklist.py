@@ -10,7 +10,7 @@ import numpy as np
 
 from agent.errors import SolveError
 from agent.topology import Paper, Ranging, Topology
-from coordinator.check import minima, recursion
+from coordinator.check import conditions, minima
 from coordinator.check.findings import Finding, holds, supported, unknown, violated
 from coordinator.check.geometry import Geometry
 from coordinator.check.gradient import gradient
@@ -91,7 +91,7 @@ class Report:
 
 def check(topology: Topology, report: Callable[[str, float], None] = lambda stage, done: None) -> Report:
     report("finding the minimum", 0.0)
-    found, settings, (second, greatest) = search(topology), topology.method, recursion.spectrum(topology)
+    found, settings, (second, greatest) = search(topology), topology.method, conditions.spectrum(topology)
     entries = topology.agents.values()
     mixed = any(reading.kind != "ranges" for entry in entries for _, reading in entry.readings())
     idle = not (mixed or targets_of(topology))
@@ -105,7 +105,7 @@ def check(topology: Topology, report: Callable[[str, float], None] = lambda stag
     findings = {key: unknown(reason) for key in CLAIMS if key != "gradient"}
     if not isinstance(settings, Paper):
         findings |= dict.fromkeys(("A9", "A10", "A11", "C0", "stability"), unknown("it is about the paper's steps"))
-    findings["A8"] = recursion.connected(topology, second)
+    findings["A8"] = conditions.connected(topology, second)
     if not isinstance(topology.problem, Ranging):
         findings |= dict.fromkeys(("A12", "mirror"), unknown("it is about range sensors"))
     elif idle:
@@ -132,11 +132,11 @@ def check(topology: Topology, report: Callable[[str, float], None] = lambda stag
 
 def _of_recursion(problem: Problem, settings: Paper, laplacian: float) -> dict[str, Finding]:
     return {
-        "A9": recursion.added_noise(problem, settings),
+        "A9": conditions.added_noise(problem, settings),
         "A10": holds("each agent draws standard Gaussians from a stream of its own"),
-        "A11": recursion.schedules(settings),
-        "C0": recursion.temperature(settings),
-        "stability": recursion.stability(problem, settings, laplacian),
+        "A11": conditions.schedules(settings),
+        "C0": conditions.temperature(settings),
+        "stability": conditions.stability(problem, settings, laplacian),
     }
 
 

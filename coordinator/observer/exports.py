@@ -14,7 +14,7 @@ from pydantic import BaseModel, BeforeValidator, Field
 from pydantic_core import from_json, to_json
 
 from coordinator.observer.models import LAST_ROUND, Run
-from coordinator.observer.recording import Recording
+from coordinator.observer.queries import Recording
 from coordinator.observer.trajectories import BATCH, axis_names, chunks, csv_rows
 from coordinator.spreadsheet import cell
 
