@@ -78,7 +78,8 @@ def _widths(view: View, point: Array, calls: int) -> Steps[tuple[Array, Array]]:
         clarity = second.mean(axis=0) / (second.std(axis=0) + 1e-12)
         bend = second.mean(axis=0) * view.land.notes.spread
         # Within a well the bend grows as the width squared. Once it does not, the width has passed the well's rim.
-        past_rim = (clearest[axes] > 0.75) & (bend < 2.2 * bends[axes])
+        # If it has all but gone, the last one was luck.
+        past_rim = (clearest[axes] > 0.75) & (0.5 * bends[axes] < bend) & (bend < 2.2 * bends[axes])
         better = (clarity > clearest[axes]) & ~past_rim
         widths[axes[better]], bends[axes[better]] = width, bend[better]
         clearest[axes] = np.maximum(clearest[axes], clarity)
