@@ -243,6 +243,23 @@ def test_a_saved_recording_alone_shows_its_tracks_on_the_floor_plan_at_any_time(
         assert len(json.loads(Path(download.value.path()).read_text())["features"]) == len(made)
 
 
+def test_a_trail_joins_bursts_of_fixes_and_breaks_at_a_silence(tmp_path, visit):
+    times = [second + n / 1000 for second in [*range(20), *range(60, 80)] for n in range(5)]
+    with visit(serving(save(tmp_path, sensors(3), [fix("cart", 0, [1, 1])]).app)) as page:
+        lifts = page.evaluate(
+            """async times => {
+                const { drawTracks } = await import("./static/tracks.js");
+                const lifts = [], nothing = () => {};
+                const line = (points) => lifts.push(...points.flatMap((at, n) => (at ? [] : points[n - 1] ?? [])));
+                const tag = { number: 1, x: [0], trail: times.map((time) => [time, [time], true]) };
+                drawTracks({ line, dot: nothing }, (x) => x, { shows: () => false }, { tags: [tag] }, 0);
+                return lifts;
+            }""",
+            times,
+        )
+    assert lifts == [19.004]
+
+
 def test_a_track_grows_as_fixes_come_and_stays_when_the_readings_are_gone(tmp_path, visit):
     watched = Watched(tmp_path, sensors(3))
     watched.settle()

@@ -16,7 +16,9 @@ const tagColour = (tag) => agentColour(tag.number - 1);
 
 function longestInterval({ trail }) {
   const intervals = trail.slice(1).map(([time], n) => time - trail[n][0]).sort((a, b) => a - b);
-  return BREAK * (intervals[intervals.length >> 1] ?? 0);
+  const quantile = (share) => intervals[Math.floor(share * (intervals.length - 1))] ?? 0;
+  // Readings that reach the sensors one by one give a burst of fixes, and most intervals then lie within a burst.
+  return Math.max(BREAK * quantile(0.5), 2 * quantile(0.9));
 }
 
 const isSilent = (tag, now) => now - tag.time > Math.max(SILENCE, longestInterval(tag));
