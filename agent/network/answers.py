@@ -42,7 +42,10 @@ class Answers:
             self.news.append(report)
             self._around.wants_step = True  # so that the history has a row for it
         if self.everywhere:
-            self._around.spread(report, but={sender, *report.members})
+            # A member that has started again since knows nothing of it.
+            links = self._around.links
+            told = [name for name, claim in report.members.items() if name in links and links[name].boot == claim.boot]
+            self._around.spread(report, but={sender, *told})
         return True
 
     def drop(self, target: str) -> None:

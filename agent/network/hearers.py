@@ -84,4 +84,11 @@ class Hearers:
 
     def introduced(self, others: Claims) -> bool:
         self.awaiting = False
-        return self.merge(others)
+        # A caller that has started again may have forgotten that it once left, and nothing but a plan would tell it.
+        # So its claim is lifted above that one. If it has in truth left, it says so again.
+        lifted = {
+            name: claim._replace(version=known.version + 1)
+            for name, claim in others.items()
+            if (known := self.claims.get(name)) and known > claim and not known.hears
+        }
+        return self.merge(others | lifted)
