@@ -20,6 +20,9 @@ CLEAR = math.log(20)
 VAGUE = 0.25
 # A path bows away from the straight line through a moment, by a variance of this times agility x span^3.
 BOW = 12**1.5 / 320
+# The mixture's wide parts claim the tails of plain noise, so sigma comes out 4% low, and the filter takes the weights
+# that it gave the readings for known. On Gaussian noise its variance falls short by this factor.
+SHORTFALL = 1.15
 
 
 def searched(solution: Solution, time: float | None, clock: Clock) -> Solution:
@@ -47,7 +50,8 @@ def _tracked(
 ) -> Solution:
     belief, d = course.belief, space.dimension
     agility = axes * (belief.weights @ AGILITY)
-    covariance = belief.covariance[:d, :d] + course.noise.lasting + np.diag(BOW * agility * course.habits.span**3)
+    bow = np.diag(BOW * agility * course.habits.span**3)
+    covariance = SHORTFALL * belief.covariance[:d, :d] + course.noise.lasting + bow
     r95 = radius95(covariance, 2 + sum(course.noise.freedom.tolist()))
     tied = course.rival is not None and course.odds > -CLEAR
     status: FixStatus = "ok"
