@@ -20,6 +20,7 @@ class Hearers:
         self.awaiting = False
         """The meeting point has not answered yet."""
         self._called = False
+        self._lifted: Claims = {}
 
     def living(self) -> Claims:
         members = self._around.membership.view.members
@@ -85,10 +86,10 @@ class Hearers:
     def introduced(self, others: Claims) -> bool:
         self.awaiting = False
         # A caller that has started again may have forgotten that it once left, and nothing but a plan would tell it.
-        # So its claim is lifted above that one. If it has in truth left, it says so again.
-        lifted = {
-            name: claim._replace(version=known.version + 1)
-            for name, claim in others.items()
-            if (known := self.claims.get(name)) and known > claim and not known.hears
-        }
-        return self.merge(others | lifted)
+        # So its claim is lifted above that one. If it has in truth left, it says so again, and is then believed.
+        claims = others.copy()
+        for name, claim in others.items():
+            known = self.claims.get(name, claim)
+            if known > claim and not known.hears and self._lifted.get(name) != claim:
+                self._lifted[name], claims[name] = claim, claim._replace(version=known.version + 1)
+        return self.merge(claims)

@@ -28,7 +28,7 @@ def assert_optimum(net, layout, members=None):
         assert (result.missing, result.partial) == (missing, bool(missing))
 
 
-@pytest.mark.parametrize("seed", [*range(80), 150, 714, 4024, 4122, 6826, 10297, 13782])
+@pytest.mark.parametrize("seed", [*range(80), 150, 714, 799, 4024, 4122, 6826, 10297, 13782])
 def test_the_whole_history_of_a_seeded_schedule_of_faults_is_right(seed):
     play(seed)
 
