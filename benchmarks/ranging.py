@@ -62,7 +62,7 @@ if __name__ == "__main__":
     rows = {kind: np.array([trial(kind, rng) for _ in range(args.count)], dtype=float) for kind in KINDS}
     rows["all"] = np.vstack(list(rows.values()))
     print("| Layout | Found | Found, lossy | Found, noise off | Found, one central start ", end="")
-    print("| Rounds | Rounds, lossy | Rounds, tracked | Bytes |\n" + "|---" * 9 + "|")
+    print("| Rounds | Rounds, lossy | Rounds, next | Bytes |\n" + "|---" * 9 + "|")
     for kind, values in rows.items():
         cells = [f"{found:.0f}/{len(values)}" for found in values[:, :4].sum(0)]
         print("|", " | ".join([kind, *cells, *(f"{median:.0f}" for median in np.median(values[:, 4:], 0))]), "|")
