@@ -34,10 +34,12 @@ def progress_bar(*, hidden: bool = False) -> Iterator[Callable[[str, float], Non
     if errors.is_jupyter and not hidden:
         yield from _notebook_bar()
         return
+    if hidden or not errors.is_terminal:
+        # In older versions of rich, even a disabled bar ends with a blank line.
+        yield lambda label, fraction: None
+        return
     columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(
-        *columns, console=errors, transient=True, disable=hidden or not errors.is_terminal, redirect_stdout=False
-    ) as progress:
+    with Progress(*columns, console=errors, transient=True, redirect_stdout=False) as progress:
         task = progress.add_task("", total=1.0)
         yield lambda label, fraction: progress.update(task, description=label, completed=fraction)
 
