@@ -223,8 +223,10 @@ def test_status_prints_a_line_for_each_agent(live):
     assert (done.returncode, reasons) == (1, ["the token is missing or wrong"] * 3)
 
 
-@pytest.mark.parametrize("mode", schemathesis.GenerationMode)
-def test_schemathesis_finds_no_server_error(live, mode):
+@pytest.mark.skipif(not hasattr(schemathesis, "GenerationMode"), reason="an old FastAPI holds schemathesis back")
+@pytest.mark.parametrize("name", ["positive", "negative"])
+def test_schemathesis_finds_no_server_error(live, name):
+    mode = schemathesis.GenerationMode(name)
     document = live.get("s0", "/openapi.json")
     # A stream has no end to wait for.
     operations = [

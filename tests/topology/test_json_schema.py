@@ -2,6 +2,7 @@ import json
 import re
 from pathlib import Path
 
+import pydantic
 import pytest
 from jsonschema import Draft202012Validator
 
@@ -16,6 +17,8 @@ ONE = {"agents": {"a": {"position": [0, 0]}}}
 
 def test_the_published_schema_is_that_of_the_models():
     Draft202012Validator.check_schema(json_schema())
+    if f"pydantic=={pydantic.VERSION}" not in (ROOT / "constraints.txt").read_text().split():
+        pytest.skip("other versions of pydantic spell the same schema differently")
     published = json.loads((ROOT / "docs/topology.schema.json").read_text())
     assert published == json_schema(), "run: python -m agent.topology.json_schema > docs/topology.schema.json"
 
