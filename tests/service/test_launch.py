@@ -135,7 +135,8 @@ def test_run_works_behind_a_proxy_and_beside_a_users_own_modules(tmp_path):
             "no_proxy": "",
         }
         done = annealnet("run", "case/network.yaml", "--json", cwd=tmp_path, env=variables)
-    assert (done.returncode, done.stderr.split(), proxy.requests) == (0, ["loading"] * 2, [])
+    # The two agents print at once, and a line's end may come after the other's word.
+    assert (done.returncode, "".join(done.stderr.split()), proxy.requests) == (0, "loading" * 2, [])
     real, simulated = json.loads(done.stdout), simulate(load(file))
     assert real["solutions"]["x"]["x"] == pytest.approx([0.5, 1], abs=1e-6)
     assert (real["rounds"], real["agents"]) == (simulated.rounds, simulated.agents)
